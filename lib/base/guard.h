@@ -1,0 +1,18 @@
+// Inaccessible pages: the kernel's guard markers where it has them, else mprotect within a budget
+// that leaves the host most of vm.max_map_count. All ranges are whole OS pages.
+#pragma once
+
+#include "base/compiler.h"
+
+void guard_init(bool try_markers);
+bool guard_has_markers(void);
+// How many guards or windows can exist at once without markers.
+size_t guard_mprotect_budget(void);
+
+// A guard inside accessible memory. The contents are lost. False if there is no guard.
+bool guard_install(uintptr_t start, size_t size);
+void guard_remove(uintptr_t start, size_t size);
+
+// An accessible window inside a guard. False if it stays shut. Closing gives its memory back.
+bool guard_open_window(uintptr_t start, size_t size);
+void guard_close_window(uintptr_t start, size_t size);

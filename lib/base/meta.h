@@ -1,0 +1,20 @@
+// Memory for the allocator's own tables, behind guard pages and away from the program's blocks.
+#pragma once
+
+#include "base/lock.h"
+
+#define META_MAX_SIZE (32 * KiB - CACHE_LINE)
+
+// Zeroed and on a cache line of its own; NULL when out of memory. Freed metadata stays readable,
+// so a racing reader finds rubbish but never faults.
+void *meta_allocate(size_t size);
+void meta_free(void *object);
+
+// A zeroed table of any size, between guards, that costs memory only where it is touched.
+// It is never freed.
+void *meta_map_table(size_t size);
+
+// Gives back the memory of empty chunks.
+void meta_purge(void);
+size_t meta_committed_bytes(void);
+void meta_across_fork(enum fork_stage stage);

@@ -1,0 +1,36 @@
+// Every option, once: OPTION(name, type, default, values, help). The parser, `help`, the
+// launcher's flags and the test of the manual are all driven by this list.
+//
+// For a CHOICE, `values` lists the words in the order of its enum. For a NUMBER it is the range.
+#pragma once
+
+#define OPTION_LIST(OPTION)                                                                        \
+  OPTION(mode, CHOICE, "debug", "secure|debug|guard", "how much to check")                         \
+  OPTION(quarantine, SIZE, "16M", "SIZE", "freed memory held back from reuse")                     \
+  OPTION(stack_depth, NUMBER, "16", "1-64", "frames recorded for each allocation and free")        \
+  OPTION(junk, SIZE, "512K", "SIZE", "how much of each new block is filled with junk")             \
+  OPTION(check_libc, FLAG, "1", "0|1", "check the heap arguments of memcpy, strcpy and the like")  \
+  OPTION(alloc_dealloc_mismatch, FLAG, "1", "0|1", "report mixed malloc, new and new[]")           \
+  OPTION(new_delete_type_mismatch, FLAG, "1", "0|1", "report a sized delete of the wrong size")    \
+  OPTION(leaks, FLAG, "0", "0|1", "report unreachable blocks at exit")                             \
+  OPTION(guard_side, CHOICE, "above", "above|below", "which end of a block touches its guard")     \
+  OPTION(guard_align, POWER, "16", "1-4096", "alignment of guarded blocks; 1 is byte-exact")       \
+  OPTION(guard_sample, NUMBER, "0", "0-1000000000", "guard about one block in this many")          \
+  OPTION(guard_size, RANGE, "", "MIN-MAX", "guard the blocks of these sizes")                      \
+  OPTION(guard_site, HEX, "", "ID", "guard the blocks from this allocation site")                  \
+  OPTION(guard_budget, SIZE, "0", "SIZE", "memory for guarded blocks; 0 is half of the RAM")       \
+  OPTION(guard_pages, FLAG, "0", "0|1", "put a guard after every page of blocks")                  \
+  OPTION(guard_markers, FLAG, "1", "0|1", "use the kernel's guard markers rather than mprotect")   \
+  OPTION(on_error, CHOICE, "abort", "abort|exit|continue|pause", "what follows a report")          \
+  OPTION(exitcode, NUMBER, "1", "0-255", "exit status after errors or leaks")                      \
+  OPTION(log_path, PATH, "", "FILE", "append reports to this file; %p is the process id")          \
+  OPTION(log_format, CHOICE, "text", "text|json", "form of the reports")                           \
+  OPTION(suppressions, PATH, "", "FILE", "errors and leaks not to report")                         \
+  OPTION(symbolize, FLAG, "1", "0|1", "look up function, file and line for reports")               \
+  OPTION(stats, FLAG, "1", "0|1", "let heaptop and heapdump see this process")                     \
+  OPTION(stats_size, SIZE, "128M", "SIZE", "address space for the statistics tables")              \
+  OPTION(dump_on_error, PATH, "", "FILE", "save a snapshot on an error; %p is the process id")     \
+  OPTION(dump_at_exit, PATH, "", "FILE", "save a snapshot at exit; %p is the process id")          \
+  OPTION(purge_delay, NUMBER, "1000", "0-3600000", "milliseconds before free memory is returned")  \
+  OPTION(huge_pages, FLAG, "1", "0|1", "ask for transparent huge pages once the heap is large")    \
+  OPTION(help, FLAG, "0", "0|1", "list the options")

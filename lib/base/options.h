@@ -1,0 +1,49 @@
+// The settings: parsed once at start-up, then read-only.
+#pragma once
+
+#include "base/compiler.h"
+#include "base/option_list.h"
+#include "base/text.h"
+
+enum mode { MODE_SECURE, MODE_DEBUG, MODE_GUARD };
+enum guard_side { GUARD_ABOVE, GUARD_BELOW };
+enum on_error { ON_ERROR_ABORT, ON_ERROR_EXIT, ON_ERROR_CONTINUE, ON_ERROR_PAUSE };
+enum log_format { LOG_TEXT, LOG_JSON };
+
+enum { OPTION_PATH_BYTES = 1024, MAX_STACK_DEPTH = 64 };
+
+typedef bool option_FLAG;
+typedef uint32_t option_CHOICE;
+typedef uint32_t option_NUMBER;
+typedef uint32_t option_POWER; // a NUMBER that is a power of two
+typedef size_t option_SIZE;
+typedef uint64_t option_HEX;                 // 0 when not given
+typedef char option_PATH[OPTION_PATH_BYTES]; // empty when not given
+typedef struct {
+  bool given;
+  size_t min, max;
+} option_RANGE;
+
+// Aligned, so that it shares its OS pages with nothing and can be write-protected.
+struct __attribute__((aligned(4096))) options {
+#define DECLARE_OPTION(name, type, initial, values, help) option_##type name;
+  OPTION_LIST(DECLARE_OPTION)
+#undef DECLARE_OPTION
+};
+
+extern HIDDEN struct options options;
+
+// Receives one sentence about a setting that was ignored.
+typedef void option_complaint(const char *message);
+
+void options_set_defaults(struct options *into);
+// Applies settings separated by ':', ',' or spaces; a value may be quoted with ' or ".
+// Returns false if it complained.
+bool options_parse(struct options *into, const char *settings, option_complaint *complain);
+void options_describe(struct text *out);
+
+// Fills `options` from `settings`, which may be NULL, and write-protects it.
+void options_init(const char *settings);
+
+// Whether blocks carry stacks and go through the quarantine.
+static inline bool debugging(void) { return SECURE && options.mode != MODE_SECURE; }
