@@ -224,3 +224,67 @@ struct region_error {
   char summary[176];
   uint64_t frames[REGION_STACKS][REGION_ERROR_FRAMES]; // a short stack ends with 0
 };
+
+// How a region becomes a snapshot, for the library and the tools alike. The header comes first,
+// then the first `count` records of each section, with no gaps. Records keep their indices.
+
+// Takes a header with a checked section table, and gives that of its snapshot.
+static inline void snapshot_lay_out(struct region_header *header) {
+  header->flags = REGION_IS_SNAPSHOT;
+  header->checksum = 0;
+  header->size = sizeof *header;
+  for (uint32_t i = 0; i < header->section_count; i++) {
+    struct region_section *section = &header->sections[i];
+    section->offset = header->size;
+    section->capacity = section->count;
+    header->size += (uint64_t)section->count * section->record_size;
+  }
+}
+
+// Records are copied and summed in words, whatever the types of their fields.
+typedef uint64_t __attribute__((may_alias)) region_word;
+
+// Whether the copy is of one moment. Acquire pairs with the release in region_end_write.
+static inline int snapshot_try_record(uint32_t type, region_word *to, const region_word *from,
+                                      size_t words) {
+  uint32_t sequence = (uint32_t)__atomic_load_n(from, __ATOMIC_ACQUIRE);
+  // Backwards, so that remote_tally is read before tally, and their difference is never negative.
+  for (size_t i = words; i-- > 0;) to[i] = __atomic_load_n(&from[i], __ATOMIC_ACQUIRE);
+
+  if (type == SECTION_PAGES) {
+    const struct region_page *page = (const struct region_page *)to;
+    if (page->capacity && tally_blocks(page->tally - page->remote_tally) > page->capacity) return 0;
+  } else if (type != SECTION_THREADS && type != SECTION_SEGMENTS && type != SECTION_MODULES &&
+             type != SECTION_ERRORS) {
+    return 1;
+  }
+  return sequence % 2 == 0 && sequence == (uint32_t)to[0];
+}
+
+// Fills in the records of `snapshot`, whose header snapshot_lay_out made from `source`. A record
+// whose writer is stopped or dead is taken as it is.
+static inline void snapshot_copy_records(struct region_header *snapshot, const void *region,
+                                         const struct region_header *source) {
+  enum { ATTEMPTS = 16 };
+  for (uint32_t i = 0; i < source->section_count; i++) {
+    const struct region_section section = source->sections[i];
+    const size_t words = section.record_size / sizeof(region_word);
+    const region_word *from = (const region_word *)region + section.offset / sizeof *from;
+    region_word *to = (region_word *)snapshot + snapshot->sections[i].offset / sizeof *to;
+    for (uint32_t record = 0; record < section.count; record++, from += words, to += words)
+      for (int attempt = 0; attempt < ATTEMPTS; attempt++)
+        if (snapshot_try_record(section.type, to, from, words)) break;
+  }
+}
+
+// Each step is a bijection, so damage within one word always changes the result.
+static inline uint64_t snapshot_checksum(const struct region_header *snapshot) {
+  const region_word *words = (const region_word *)snapshot;
+  const size_t own_word = offsetof(struct region_header, checksum) / sizeof *words;
+  uint64_t sum = 0;
+  for (size_t i = 0; i < snapshot->size / sizeof *words; i++) {
+    sum = (sum ^ (i == own_word ? 0 : words[i])) * UINT64_C(0x9e3779b97f4a7c15) + 1;
+    sum ^= sum >> 32;
+  }
+  return sum;
+}
