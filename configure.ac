@@ -72,6 +72,12 @@ HW_OPTIONAL_LIBRARY([LIBDW], [libdw], [libdw], [libdw-dev],
   [function names, files and lines; stacks show module+offset])
 HW_OPTIONAL_LIBRARY([CMOCKA], [cmocka], [cmocka], [libcmocka-dev], [the unit tests])
 
+AC_CHECK_HEADER([libiberty/demangle.h],
+  [AC_CHECK_LIB([iberty], [rust_demangle], [AC_SUBST([LIBIBERTY_LIBS], [-liberty])])])
+AS_IF([test -n "$LIBIBERTY_LIBS"],
+  [AC_DEFINE([HAVE_LIBIBERTY], [1], [Whether libiberty demangles names.])],
+  [HW_LEAVE_OUT([demangled Rust names], [libiberty-dev])])
+
 dnl Fuzz targets are compiled by clang, whichever compiler builds the rest.
 AC_ARG_VAR([FUZZ_CC], [C compiler with libFuzzer, for the fuzz tests])
 AC_CHECK_PROGS([FUZZ_CC], [clang])

@@ -1,0 +1,47 @@
+// From an address in an ELF file to function, file and line. It reads local files only, and exits
+// with a message when out of memory.
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+struct symbol_module {
+  const char *path;
+  const uint8_t *build_id;
+  size_t build_id_size; // 0: trust whatever is at `path`
+};
+
+// The strings come from the watched program: escape them on the way out.
+struct symbol {
+  const char *function; // demangled; NULL if unknown
+  const char *file;     // NULL if unknown
+  unsigned line;        // 0 if unknown
+  bool inlined;         // into the next symbol of the list
+};
+
+enum symbol_status {
+  SYMBOLS_READ,        // from the right file, though it may be stripped
+  SYMBOLS_MISSING,     // no readable ELF file
+  SYMBOLS_REBUILT,     // the file has another build id, and was not used
+  SYMBOLS_UNSUPPORTED, // built without libdw
+};
+
+// Innermost first. `count` is at least 1, even if nothing is known.
+struct symbol_list {
+  const struct symbol *symbols;
+  size_t count;
+  enum symbol_status status;
+};
+
+struct symbols;
+
+// `pid` is the process that has the modules loaded, or 0. Through it, files are found in its
+// container, and its program also after a rebuild.
+struct symbols *symbols_open(uint32_t pid);
+void symbols_close(struct symbols *symbols);
+
+// `address` is as the ELF file counts it; for a frame, pass the return address - 1. Answers are
+// cached, and stay valid until symbols_close.
+struct symbol_list symbols_lookup(struct symbols *symbols, const struct symbol_module *module,
+                                  uint64_t address);
