@@ -17,3 +17,12 @@ CLEANFILES =
 include lib/local.am
 include tools/local.am
 include tests/local.am
+
+EXTRA_DIST += quickstart scripts/install-packages examples/use_after_free.c \
+  .ci/run .ci/lint .clang-format .clang-tidy
+CLEANFILES += example quickstart.log lint-flags
+
+# The preprocessor flags of every target, quoted for the shell that runs .ci/lint.
+lint-flags: Makefile
+	$(AM_V_GEN)printf "'%s' " -I'$(abs_top_builddir)' -I'$(abs_top_srcdir)/lib' \
+	  -I'$(abs_top_srcdir)/tools' $(libheapward_la_CPPFLAGS) $(NCURSES_CFLAGS) $(LIBDW_CFLAGS) >$@
