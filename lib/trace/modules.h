@@ -5,7 +5,7 @@
 
 #include "base/compiler.h"
 
-enum { MODULE_BUILD_ID_BYTES = 32 };
+enum { MODULE_BUILD_ID_BYTES = 32, MODULE_SHIFT = 48 };
 
 struct module {
   const char *path; // absolute, unless there is no file; valid for ever, like build_id
@@ -14,6 +14,7 @@ struct module {
   bool unloaded;          // then the addresses are where it was last
   uintptr_t load_bias;
   uintptr_t start, end;
+  uint64_t fingerprint; // of the build id, or else the file name: the same in every run
 };
 
 // The highest number in use.
@@ -24,3 +25,11 @@ struct module module_by_number(uint32_t number);
 uint32_t module_at(uintptr_t address);
 // Encodes an address as region/format.h describes a frame.
 uint64_t frame_at(uintptr_t address);
+
+// Counts the times that a module was added, loaded again or unloaded.
+extern HIDDEN uint32_t module_changes;
+
+// For the rest of this layer, under the store's lock.
+uint64_t frame_at_locked(uintptr_t address);
+// Notices the modules that have been unloaded, and tells `forget` where each was.
+void modules_refresh(void (*forget)(uintptr_t start, uintptr_t end));

@@ -1,0 +1,13 @@
+// Every distinct stack, once. Finding one takes no lock, and none is ever removed.
+#pragma once
+
+#include "trace/stack.h"
+
+// Makes room for at most `capacity` stacks, the empty one included.
+void stack_table_init(uint32_t capacity);
+// Every id is below this.
+uint32_t stack_table_capacity(void);
+bool stack_table_is_full(void);
+
+// Once the table is nearly full, a new stack is cut to its first frames.
+stack_id stack_table_enter(const uint64_t *frames, uint32_t depth);

@@ -1,0 +1,52 @@
+#include "trace/store.h"
+
+#include "base/meta.h"
+#include "trace/stack.h"
+
+#define FIRST_CHUNK_BYTES (256 * KiB)
+#define LARGEST_CHUNK_BYTES (2 * MiB)
+
+static struct lock lock;
+static THREAD_LOCAL bool inside;
+static bool locked_for_fork;
+
+static char *unused;
+static size_t unused_bytes;
+static size_t chunk_bytes = FIRST_CHUNK_BYTES;
+
+bool store_lock(void) {
+  if (load_relaxed(&inside)) return false;
+  store_relaxed(&inside, true);
+  lock_acquire(&lock);
+  return true;
+}
+
+void store_unlock(void) {
+  lock_release(&lock);
+  __atomic_signal_fence(__ATOMIC_SEQ_CST);
+  store_relaxed(&inside, false);
+}
+
+void trace_across_fork(enum fork_stage stage) {
+  if (stage == FORK_PREPARE) {
+    if (store_lock()) locked_for_fork = true;
+  } else if (locked_for_fork) {
+    locked_for_fork = false;
+    store_unlock();
+  }
+}
+
+void *store_allocate(size_t size) {
+  size = align_up(size, sizeof(uint64_t));
+  if (size > FIRST_CHUNK_BYTES / 2) return meta_map_table(size);
+  if (size > unused_bytes) {
+    char *chunk = meta_map_table(chunk_bytes);
+    if (!chunk) return NULL;
+    unused = chunk;
+    unused_bytes = chunk_bytes;
+    chunk_bytes = min_size(2 * chunk_bytes, LARGEST_CHUNK_BYTES);
+  }
+  unused += size;
+  unused_bytes -= size;
+  return unused - size;
+}

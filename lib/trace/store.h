@@ -1,0 +1,18 @@
+// What the shared tables of this layer have in common: one writers' lock, memory and a hash.
+#pragma once
+
+#include "base/lock.h"
+
+// Also serialises the calls into libunwind. Fails if this thread is already inside: in a signal
+// handler, or in a fork handler that runs after ours. Only the metadata lock is taken under it.
+bool store_lock(void);
+void store_unlock(void);
+
+// Zeroed, aligned to a word and never freed; NULL when out of memory. Needs the lock.
+void *store_allocate(size_t size);
+
+// Part of every site id, so it may never change.
+static inline uint64_t hash_word(uint64_t hash, uint64_t word) {
+  hash = (hash ^ word) * UINT64_C(0x9e3779b97f4a7c15);
+  return hash ^ hash >> 32;
+}
