@@ -1,0 +1,46 @@
+"""The commands that are timed."""
+
+from dataclasses import dataclass, field
+
+import support
+
+JOBS = support.SOURCE_DIR / "tests/bench/jobs"
+FULL_SIZE = 100
+
+REAL_PROGRAMS = ("lua", "python", "sqlite", "perl", "g++")
+PATTERNS = ("small", "random", "producer", "handoff", "large", "realloc", "false-sharing")
+# These time their own steady state, and print processor seconds.
+SELF_TIMED = ("heap-1x", "heap-10x", "threads-2", "threads-64", "guard-pairs", "guard-floor")
+WORKLOADS = (*REAL_PROGRAMS, *PATTERNS, *SELF_TIMED, "true")
+
+
+@dataclass(frozen=True)
+class Workload:
+    command: list[str]
+    env: dict[str, str] = field(default_factory=dict)
+    repeats: int = 1  # for each run that is asked for
+
+
+def real_program(name: str, size: int = FULL_SIZE) -> Workload:
+    """A job whose output depends on `size` alone. At full size it takes about a second."""
+    return {
+        "lua": Workload(["lua5.4", f"{JOBS}/trees.lua", str(size)]),
+        "python": Workload(
+            ["python3", f"{JOBS}/records.py", str(size)],
+            {"PYTHONMALLOC": "malloc", "PYTHONHASHSEED": "0"},
+        ),
+        "sqlite": Workload(
+            ["sqlite3", ":memory:", f".parameter set @size {size}", f'.read "{JOBS}/orders.sql"']
+        ),
+        "perl": Workload(["perl", f"{JOBS}/words.pl", str(size)], {"PERL_HASH_SEED": "0"}),
+        "g++": Workload(["g++", "-O2", "-S", "-o-", f"-DSIZE={size}", f"{JOBS}/templates.cc"]),
+    }[name]
+
+
+def workload(name: str) -> Workload:
+    if name in REAL_PROGRAMS:
+        return real_program(name)
+    if name == "true":
+        return Workload(["/bin/true"], repeats=40)
+    source = "patterns.c" if name in PATTERNS else "unit_costs.c"
+    return Workload([str(support.compile_program(f"tests/bench/{source}", "-O2")), name])
