@@ -17,6 +17,11 @@ CLEANFILES =
 include lib/local.am
 include tools/local.am
 include tests/local.am
+include tests/bench/local.am
+
+# Automake removes files but no folders, and this one is ours alone.
+uninstall-hook:
+	rmdir '$(DESTDIR)$(pkglibdir)' 2>/dev/null || true
 
 EXTRA_DIST += quickstart scripts/install-packages examples/use_after_free.c \
   .ci/run .ci/lint .clang-format .clang-tidy

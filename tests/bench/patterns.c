@@ -29,7 +29,7 @@ static void random_lifetimes(void) {
   free_all(slots, 1 << SLOT_BITS);
 }
 
-enum { BATCHES = 2000, BATCH_BLOCKS = 4096, QUEUE_BATCHES = 16 };
+enum { BATCHES = 800, BATCH_BLOCKS = 4096, QUEUE_BATCHES = 16 };
 static char *queue[QUEUE_BATCHES][BATCH_BLOCKS];
 static sem_t filled_batches, empty_batches;
 
@@ -69,13 +69,13 @@ static void *inherit(void *number) {
 
 // Short-lived threads free what their dead predecessors allocated.
 static void handoff(void) {
-  for (generation = 0; generation < 120; generation++) in_threads(HEIRS, inherit);
+  for (generation = 0; generation < 80; generation++) in_threads(HEIRS, inherit);
   for (int i = 0; i < HEIRS; i++) free_all(heirlooms[i], HEIRLOOMS);
 }
 
 // Blocks of 64 KiB to 4 MiB, and now and then 16 to 64 MiB, written on every page.
 static void large_blocks(void) {
-  enum { SLOTS = 32, STEPS = 3000, HUGE_EVERY = 150 };
+  enum { SLOTS = 32, STEPS = 1000, HUGE_EVERY = 200 };
   static char *slots[SLOTS];
   size_t page = (size_t)getpagesize();
   uint64_t seed = 4;
@@ -104,7 +104,7 @@ static void grow_together(size_t buffers, size_t final_size, size_t increment) {
 
 // Many strings that grow a few bytes at a time, some buffers, and one big array.
 static void growing_realloc(void) {
-  for (int round = 0; round < 8; round++) {
+  for (int round = 0; round < 3; round++) {
     grow_together(4000, 2 * KIB, 24);
     grow_together(32, 256 * KIB, 2000);
     grow_together(1, 16 * MIB, MIB);

@@ -11,7 +11,7 @@
 #define MADV_GUARD_INSTALL 102
 #endif
 
-enum { STEPS = 6400000, BUSY_SLOTS = 1000, GUARDED_BLOCKS = 100000 };
+enum { STEPS = 6400000, BUSY_SLOTS = 1000, GUARDED_BLOCKS = 50000 };
 
 static double processor_seconds(void) {
   struct timespec now;
@@ -46,7 +46,7 @@ static pthread_barrier_t all_started;
 static void *churn_own_blocks(void *number) {
   char *slots[BUSY_SLOTS] = {NULL};
   pthread_barrier_wait(&all_started);
-  churn(slots, BUSY_SLOTS, 1, 4 * STEPS / thread_count, *(size_t *)number);
+  churn(slots, BUSY_SLOTS, 1, 2 * STEPS / thread_count, *(size_t *)number);
   free_all(slots, BUSY_SLOTS);
   return NULL;
 }

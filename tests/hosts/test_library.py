@@ -5,9 +5,22 @@ import unittest
 
 import support
 
+# What we may export that libc does not: other allocators' interfaces, operators new and delete, and
+# functions from newer versions of libc.
+BEYOND_LIBC = re.compile(
+    r"hw_\w+|mi_\w+|(m|r|x|s|d|sd|n)allocx|mallctl\w*|malloc_(stats_print|conf|message)"
+    r"|_Z(nw|na|dl|da)\w+|free(_aligned)?_sized|(__)?(strl|wcsl)(cpy|cat)(_chk)?"
+)
 
-def readelf(flag):
-    return support.check_output(["readelf", "--wide", flag, support.LIBRARY], env={"LC_ALL": "C"})
+
+def readelf(flag, file=support.LIBRARY):
+    return support.check_output(["readelf", "--wide", flag, file], env={"LC_ALL": "C"})
+
+
+def exports(file=support.LIBRARY):
+    """Maps each name to its version, which may be empty."""
+    defined = r"(?:GLOBAL|WEAK) +\w+ +(?:\[.*\] +)?\d+ (\w+)@*(\S*)"
+    return dict(re.findall(defined, readelf("--dyn-syms", file)))
 
 
 class Library(unittest.TestCase):
@@ -20,3 +33,12 @@ class Library(unittest.TestCase):
 
     def test_has_a_versioned_name(self):
         self.assertRegex(readelf("--dynamic"), r"\(SONAME\).*\[libheapward\.so\.1\]")
+
+    def test_exports_none_of_its_insides(self):
+        libc = exports(support.check_output([*support.CC, "-print-file-name=libc.so.6"]).strip())
+        strays = [name for name in exports() if not (name in libc or BEYOND_LIBC.fullmatch(name))]
+        self.assertEqual(strays, [])
+
+    def test_gives_a_version_to_its_own_interface_only(self):
+        for name, version in exports().items():
+            self.assertEqual(version.startswith("HEAPWARD_"), name.startswith("hw_"), name)

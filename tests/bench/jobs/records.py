@@ -7,7 +7,11 @@ from collections import defaultdict
 groups: dict[str, list[tuple[str, int]]] = defaultdict(list)
 for batch in range(int(sys.argv[1])):
     records = [
-        {"name": f"user-{batch}-{i}", "score": i * 7919 % 100003, "tags": [f"t{i % 97}", f"u{i % 13}"]}
+        {
+            "name": f"user-{batch}-{i}",
+            "score": i * 7919 % 100003,
+            "tags": [f"t{i % 97}", f"u{i % 13}"],
+        }
         for i in range(2000)
     ]
     for record in json.loads(json.dumps(records)):

@@ -19,4 +19,4 @@ template <int N> long fill(int count) {
 
 template <> long fill<0>(int /*count*/) { return 0; }
 
-long fill_all(int count) { return fill<SIZE / 10 + 1>(count); }
+long fill_all(int count) { return fill<SIZE / 20 + 1>(count); }

@@ -3,7 +3,7 @@ use strict;
 use warnings;
 
 my (%index, $total);
-for my $page (1 .. $ARGV[0]) {
+for my $page (1 .. 2 * $ARGV[0]) {
     my @lines = map {
         my $line = $_;
         join ' ', map { 'w' . (($page * 7919 + $line * 131 + $_ * $_) % 50021) x (1 + $_ % 3) } 1 .. 10
