@@ -3,6 +3,7 @@
 #include "base/libc.h"
 #include "base/meta.h"
 #include "base/os.h"
+#include "trace/store.h"
 
 // Most threads allocate from few places, so the tree starts small.
 #define FIRST_BYTES (16 * KiB)
@@ -39,7 +40,7 @@ static bool grow(struct recent *recent) {
   size_t bytes = recent->bytes * GROWTH;
   if (bytes > MOST_BYTES) return false;
   void *memory = NULL;
-  if (add_relaxed(&grown_bytes, bytes) <= os_address_space_limit() / SHARE_OF_ADDRESS_LIMIT)
+  if (add_relaxed(&grown_bytes, bytes) <= store_address_limit / SHARE_OF_ADDRESS_LIMIT)
     memory = meta_map_table(bytes);
   if (!memory) {
     subtract_relaxed(&grown_bytes, bytes);

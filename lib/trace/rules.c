@@ -1,6 +1,5 @@
 #include "trace/rules.h"
 
-#include "base/os.h"
 #include "trace/modules.h"
 
 enum { FIRST_ENTRIES = 512, GROWTH = 4, MOST_ENTRIES = 1 << 19, SHARE_OF_ADDRESS_LIMIT = 128 };
@@ -8,7 +7,6 @@ enum { FIRST_ENTRIES = 512, GROWTH = 4, MOST_ENTRIES = 1 << 19, SHARE_OF_ADDRESS
 struct rule_table *rule_table;
 uint64_t rules_epoch;
 
-static size_t most_entries;
 static size_t used;
 
 static size_t entry_count(const struct rule_table *table) {
@@ -28,11 +26,9 @@ static void put(struct rule_table *table, const struct known_address *known) {
 }
 
 static void grow(void) {
-  if (!most_entries)
-    most_entries = min_size(MOST_ENTRIES, os_address_space_limit() / SHARE_OF_ADDRESS_LIMIT /
-                                              sizeof(struct known_address));
+  size_t affordable = store_address_limit / SHARE_OF_ADDRESS_LIMIT / sizeof(struct known_address);
   size_t homes = rule_table ? (rule_table->mask + 1) * GROWTH : FIRST_ENTRIES;
-  if (homes > most_entries) return;
+  if (homes > min_size(MOST_ENTRIES, affordable)) return;
   struct rule_table *table =
       store_allocate(sizeof *table + (homes + RULE_PROBES) * sizeof(struct known_address));
   if (!table) return;

@@ -12,6 +12,7 @@
 
 #include <errno.h>
 #include <gnu/libc-version.h>
+#include <sys/auxv.h>
 
 enum {
   MOST_STACKS = 1 << 20,
@@ -39,8 +40,8 @@ void trace_init(void) {
   if (!debugging()) return;
   loader_find(loader_base(), &loader);
   loader_find((uintptr_t)gnu_get_libc_version(), &c_library);
-  stack_table_init(
-      (uint32_t)min_size(MOST_STACKS, os_address_space_limit() / ADDRESS_LIMIT_PER_STACK));
+  store_address_limit = os_address_space_limit();
+  stack_table_init((uint32_t)min_size(MOST_STACKS, store_address_limit / ADDRESS_LIMIT_PER_STACK));
 }
 
 static void load_keeping_errno(void) {
@@ -50,7 +51,10 @@ static void load_keeping_errno(void) {
 }
 
 void trace_load_unwinder(void) {
-  if (debugging()) load_keeping_errno();
+  if (!debugging()) return;
+  load_keeping_errno();
+  // Asks for the program's path before it can chroot or filter its system calls.
+  module_at(getauxval(AT_PHDR));
 }
 
 static void set_epoch(struct stack_cache *cache, uint64_t epoch) {

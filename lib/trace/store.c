@@ -6,6 +6,8 @@
 #define FIRST_CHUNK_BYTES (256 * KiB)
 #define LARGEST_CHUNK_BYTES (2 * MiB)
 
+size_t store_address_limit;
+
 static struct lock lock;
 static THREAD_LOCAL bool inside;
 static bool locked_for_fork;

@@ -3,6 +3,9 @@
 
 #include "base/lock.h"
 
+// As trace_init found it: the tables take their shares of this without a further system call.
+extern HIDDEN size_t store_address_limit;
+
 // Also serialises the calls into libunwind. Fails if this thread is already inside: in a signal
 // handler, or in a fork handler that runs after ours. Only the metadata lock is taken under it.
 bool store_lock(void);

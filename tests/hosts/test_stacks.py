@@ -68,22 +68,23 @@ class ShimTest(unittest.TestCase):
     def stacks(self, command, **keywords):
         return [parse(line) for line in self.run_shim(command, **keywords).stdout.splitlines()]
 
-    def check_scene(self, scene, expected):
-        """Each stack is the same, and its own functions are `expected`, however it is compiled."""
+    def check_scene(self, scene, expected, distinct=1):
+        """The scene's own functions in each stack are `expected`, however it is compiled."""
         for flags in (OPTIMIZED, ("-O0",)):
             with self.subTest(flags=flags):
                 program = scenes(*flags)
                 stacks = self.stacks([program, scene])
                 self.assertGreater(len(stacks), 1)
-                (stack,) = set(stacks)
-                own = [frame for frame in stack.frames if frame[0] in (str(program), "")]
-                self.assertEqual([function_at(frame) for frame in own], expected)
+                self.assertEqual(len(set(stacks)), distinct)
+                for stack in set(stacks):
+                    own = [frame for frame in stack.frames if frame[0] in (str(program), "")]
+                    self.assertEqual([function_at(frame) for frame in own], expected)
 
 
 class Frames(ShimTest):
     def test_alloca_and_variable_arrays(self):
         inner = ["allocate", "inner_alloca", "outer_array", "variable_frames"]
-        self.check_scene("variable_frames", [*inner, "main", "_start"])
+        self.check_scene("variable_frames", [*inner, "main", "_start"], distinct=2)
 
     def test_realigned_stack(self):
         self.check_scene("realigned", ["allocate", "realigned_frame", "realigned", "main", "_start"])

@@ -50,8 +50,13 @@ FRAME void inner_alloca(size_t size) {
 FRAME void outer_array(size_t size, size_t inner_size) {
   char bytes[size];
   KEEP(bytes);
-  inner_alloca(inner_size);
-  KEEP(bytes);
+  if (size % 512 == 0) {
+    inner_alloca(inner_size);
+    KEEP(bytes);
+  } else {
+    inner_alloca(inner_size);
+    __asm__ volatile("nop"); // keeps the two calls apart
+  }
 }
 
 // The sizes add up to the same, so each capture starts at the same stack pointer, above which lie
