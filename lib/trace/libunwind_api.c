@@ -6,24 +6,40 @@
 #include "trace/machine.h"
 
 #include <dlfcn.h>
-#include <fcntl.h>
-#include <signal.h>
-#include <unistd.h>
+#include <gnu/libc-version.h>
 
 #define LIBRARY "libunwind-" MACHINE_NAME ".so.8"
 #define QUOTED(name) #name
 #define SYMBOL(macro) QUOTED(macro)
 
-// libunwind makes a pipe as it starts, to probe the addresses of local unwinding. A host that uses
-// the same library makes its own on first use.
-static int pipe_for_host_only(int ends[2], int flags) {
-  return private_depth > 0 ? -1 : pipe2(ends, flags);
-}
+// libunwind makes a pipe as it starts, to probe addresses. Our callbacks do that without one.
+static int no_pipe(void) { return -1; }
 
 // It blocks signals around each of its locks, in case a handler enters it. The store's lock does
-// that job for us without a system call.
-static int mask_for_host_only(int how, const sigset_t *mask, sigset_t *old) {
-  return private_depth > 0 ? 0 : sigprocmask(how, mask, old);
+// that job without a system call.
+static int no_masking(void) { return 0; }
+
+// In the host's namespace, libunwind and its liblzma would be taken for any library of the same
+// name that a plug-in brings along, and would call the host's functions in place of libc's.
+static void *open_in_own_namespace(void) {
+  // By path, since only this very libc is sure to match the loader.
+  Dl_info host_libc;
+  if (!dladdr(gnu_get_libc_version(), &host_libc)) return NULL;
+  // Binding lazily would enter the loader, and take kilobytes of stack, in the middle of a capture.
+  void *libc = dlmopen(LM_ID_NEWLM, host_libc.dli_fname, RTLD_NOW);
+  Lmid_t namespace;
+  if (!libc || dlinfo(libc, RTLD_DI_LMID, &namespace) != 0) return NULL;
+  return dlmopen(namespace, LIBRARY, RTLD_NOW);
+}
+
+static bool adapt(void *library) {
+  struct link_map *map;
+  struct loaded_object object;
+  return dlinfo(library, RTLD_DI_LINKMAP, &map) == 0 &&
+         loader_describe(map, map->l_addr, &object) &&
+         object_redirect(&object, "pipe2", (uintptr_t)no_pipe) &&
+         object_redirect(&object, "sigprocmask", (uintptr_t)no_masking) &&
+         object_redirect(&object, "malloc", (uintptr_t)private_allocate);
 }
 
 static bool find_functions(void *library, struct libunwind_api *api) {
@@ -47,13 +63,8 @@ static bool find_functions(void *library, struct libunwind_api *api) {
 }
 
 bool libunwind_open(struct libunwind_api *api) {
-  // Binding lazily would enter the loader, and take kilobytes of stack, in the middle of a capture.
-  void *library = dlopen(LIBRARY, RTLD_NOW | RTLD_LOCAL);
-  struct loaded_object object;
-  if (library && find_functions(library, api) && loader_find((uintptr_t)api->step, &object) &&
-      object_redirect(&object, "pipe2", (uintptr_t)pipe_for_host_only) &&
-      object_redirect(&object, "sigprocmask", (uintptr_t)mask_for_host_only))
-    return true;
+  void *library = open_in_own_namespace();
+  if (library && find_functions(library, api) && adapt(library)) return true;
   const char *reason = dlerror();
   warn("stacks will be short and slow until libunwind is installed: %s",
        reason ? reason : "cannot adapt " LIBRARY);

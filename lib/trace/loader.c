@@ -39,7 +39,7 @@ static struct loaded_object program_segments(void) {
                                 .segment_count = (uint32_t)getauxval(AT_PHNUM)};
 }
 
-static bool describe(const struct link_map *map, uintptr_t header_address,
+bool loader_describe(const struct link_map *map, uintptr_t header_address,
                      struct loaded_object *object) {
   if (map->l_name[0] == '\0') {
     *object = program_segments();
@@ -98,7 +98,7 @@ bool loader_find_in_list(uintptr_t address, struct loaded_object *object) {
   for (const struct link_map *map = first_map(); map; map = map->l_next)
     if (map->l_addr <= address && (!nearest || map->l_addr > nearest->l_addr)) nearest = map;
   return nearest && (nearest->l_name[0] == '\0' || os_can_read(nearest->l_addr)) &&
-         describe(nearest, nearest->l_addr, object) && object_contains(object, address);
+         loader_describe(nearest, nearest->l_addr, object) && object_contains(object, address);
 }
 
 #if __GLIBC_PREREQ(2, 35)
@@ -106,7 +106,7 @@ bool loader_find_in_list(uintptr_t address, struct loaded_object *object) {
 bool loader_find(uintptr_t address, struct loaded_object *object) {
   struct dl_find_object found;
   return _dl_find_object((void *)address, &found) == 0 &&
-         describe(found.dlfo_link_map, (uintptr_t)found.dlfo_map_start, object);
+         loader_describe(found.dlfo_link_map, (uintptr_t)found.dlfo_map_start, object);
 }
 
 bool loader_still_has(const struct link_map *map, uintptr_t start) {
@@ -189,10 +189,10 @@ static uintptr_t dynamic_value(const struct loaded_object *object, int64_t tag) 
   return entry ? entry->d_un.d_val : 0;
 }
 
-// The loader has added the bias already, unless the dynamic section is read-only.
+// 0 if there is none. The loader has added the bias, unless the dynamic section is read-only.
 static uintptr_t dynamic_address(const struct loaded_object *object, int64_t tag) {
   uintptr_t value = dynamic_value(object, tag);
-  return object_contains(object, value) ? value : object->map->l_addr + value;
+  return !value || object_contains(object, value) ? value : object->map->l_addr + value;
 }
 
 static bool overwrite_binding(const struct loaded_object *object, uintptr_t slot, uintptr_t value) {
@@ -212,10 +212,11 @@ bool object_redirect(const struct loaded_object *object, const char *name, uintp
   } tables[] = {{DT_JMPREL, DT_PLTRELSZ}, {DT_RELA, DT_RELASZ}};
   const Elf64_Sym *symbols = (const Elf64_Sym *)dynamic_address(object, DT_SYMTAB);
   const char *names = (const char *)dynamic_address(object, DT_STRTAB);
+  if (!symbols || !names) return false;
   for (size_t table = 0; table < COUNT_OF(tables); table++) {
     const Elf64_Rela *entries = (const Elf64_Rela *)dynamic_address(object, tables[table].start);
     size_t count = dynamic_value(object, tables[table].size) / sizeof *entries;
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; entries && i < count; i++)
       if (strcmp(names + symbols[ELF64_R_SYM(entries[i].r_info)].st_name, name) == 0 &&
           !overwrite_binding(object, object->map->l_addr + entries[i].r_offset, replacement))
         return false;

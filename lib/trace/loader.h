@@ -23,6 +23,9 @@ static inline bool object_is_program(const struct loaded_object *object) {
 }
 
 bool loader_find(uintptr_t address, struct loaded_object *object);
+// `header_address` is where the object's ELF header is mapped.
+bool loader_describe(const struct link_map *map, uintptr_t header_address,
+                     struct loaded_object *object);
 // What loader_find does before glibc 2.35, which has no _dl_find_object.
 bool loader_find_in_list(uintptr_t address, struct loaded_object *object);
 // Reads nothing of the object, which another thread may be unmapping.

@@ -179,11 +179,9 @@ static void collect(struct frames *frames) {
 }
 
 void unwinder_walk(const ucontext_t *context, struct frames *frames) {
-  size_t resumed = private_calls_begin();
   if (!context) getcontext(&own_context);
   const ucontext_t *first = context ? context : &own_context;
   if (start(first, context_register(first, REGISTER_IP))) collect(frames);
-  private_calls_end(resumed);
 }
 
 // Stores how far `value` is from the symbol `base`, if it is near.
@@ -207,7 +205,7 @@ static struct rule rule_from(uint64_t sp, uint64_t ip, uint64_t fp) {
   return rule;
 }
 
-static struct rule step_through_symbols(uintptr_t return_address) {
+struct rule unwinder_learn_rule(uintptr_t return_address) {
   // On aarch64, libunwind knows the signal trampoline by the code at the return address itself.
   if (!start(NULL, return_address)) return (struct rule){.flags = RULE_OPAQUE};
   if (!loader_find(return_address, &now.object)) return (struct rule){.flags = RULE_NO_DATA};
@@ -219,11 +217,4 @@ static struct rule step_through_symbols(uintptr_t return_address) {
   if (result <= 0) return (struct rule){.flags = result == 0 ? RULE_OUTERMOST : RULE_OPAQUE};
   return rule_from(cursor_register(UNW_REG_SP), cursor_register(UNW_REG_IP),
                    cursor_register(REGISTER_FP));
-}
-
-struct rule unwinder_learn_rule(uintptr_t return_address) {
-  size_t resumed = private_calls_begin();
-  struct rule rule = step_through_symbols(return_address);
-  private_calls_end(resumed);
-  return rule;
 }

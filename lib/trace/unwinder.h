@@ -26,7 +26,7 @@ enum {
 };
 
 enum unwinder_state unwinder_state(void);
-// Calls dlopen, the first time. The store's lock may not be held.
+// Calls dlmopen, the first time. The store's lock may not be held.
 void unwinder_load(void);
 
 // These two need UNWINDER_READY and the store's lock.

@@ -6,9 +6,7 @@
 #define SIZE 1
 #endif
 
-template <int N> struct Record {
-  int fields[N % 7 + 1];
-};
+template <int N> struct Record { int fields[N % 7 + 1]; };
 
 template <int N> long fill(int count) {
   std::map<int, std::vector<Record<N>>> groups;
