@@ -8,6 +8,7 @@
 // Most threads allocate from few places, so the tree starts small.
 #define FIRST_BYTES (16 * KiB)
 #define MOST_BYTES (1 * MiB)
+#define MOST_BYTES_IN_ALL (128 * MiB)
 
 enum { GROWTH = 8, BYTES_PER_SLOT = 32, SHARE_OF_ADDRESS_LIMIT = 64 };
 
@@ -40,8 +41,8 @@ static bool grow(struct recent *recent) {
   size_t bytes = recent->bytes * GROWTH;
   if (bytes > MOST_BYTES) return false;
   void *memory = NULL;
-  if (add_relaxed(&grown_bytes, bytes) <= store_address_limit / SHARE_OF_ADDRESS_LIMIT)
-    memory = meta_map_table(bytes);
+  size_t affordable = min_size(MOST_BYTES_IN_ALL, store_address_limit / SHARE_OF_ADDRESS_LIMIT);
+  if (add_relaxed(&grown_bytes, bytes) <= affordable) memory = meta_map_table(bytes);
   if (!memory) {
     subtract_relaxed(&grown_bytes, bytes);
     return false;
@@ -59,7 +60,7 @@ void recent_add(struct recent *recent, struct parting parting, const struct walk
   if (parting.shared_words >= walker->word_count) return;
   const struct stack_word *words = walker->words + parting.shared_words;
   uint32_t count = walker->word_count - parting.shared_words;
-  size_t size = align_up(sizeof(struct branch) + (count + 1) * sizeof *words, sizeof(uint64_t));
+  size_t size = sizeof(struct branch) + (count + 1) * sizeof *words;
   if (size > recent->bytes - recent->used_bytes || recent->branch_count >= recent->mask / 2) {
     if (!grow(recent)) recent_reset(recent);
     return;
@@ -71,8 +72,8 @@ void recent_add(struct recent *recent, struct parting parting, const struct walk
                             .shared_words = (uint16_t)parting.shared_words,
                             .word_count = (uint16_t)count};
   copy_bytes(branch->words, words, count * sizeof *words);
-  // The frame record's return address is never 0.
-  branch->words[count] = (struct stack_word){.offset = sizeof(uint64_t), .value = 0};
+  // A search gets this far only if the first word matched, so the opposite cannot.
+  branch->words[count] = (struct stack_word){words[0].offset, ~words[0].value};
 
   size_t at = recent_home(parting.origin, words[0].value);
   while (recent->slots[at & recent->mask] != 0) at++;

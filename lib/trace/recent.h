@@ -30,8 +30,12 @@ struct parting {
   uint32_t shared_words;
 };
 
-static inline size_t recent_home(uintptr_t origin, uint64_t value) {
+static inline size_t recent_home(uintptr_t origin, uint32_t value) {
   return ((origin << 13 ^ value) * UINT64_C(0x9e3779b97f4a7c15)) >> 40;
+}
+
+ALWAYS_INLINE uint32_t value_at(const char *record, int32_t offset) {
+  return (uint32_t)load_word((uintptr_t)(record + offset));
 }
 
 // A word is read only if all before it matched, so only where a walk would read.
@@ -40,8 +44,7 @@ ALWAYS_INLINE const struct stack_word *first_difference(const struct stack_word 
   for (;; word += 4) {
 #pragma GCC unroll 4
     for (int i = 0; i < 4; i++)
-      if (unlikely(load_word((uintptr_t)(record + word[i].offset)) != word[i].value))
-        return word + i;
+      if (unlikely(value_at(record, word[i].offset) != word[i].value)) return word + i;
   }
 }
 
@@ -49,7 +52,7 @@ ALWAYS_INLINE const struct stack_word *first_difference(const struct stack_word 
 ALWAYS_INLINE const struct branch *recent_find(const struct recent *recent, uintptr_t record,
                                                struct parting *parting) {
   *parting = (struct parting){.origin = record};
-  for (size_t at = recent_home(record, load_word(record + sizeof(uint64_t)));;) {
+  for (size_t at = recent_home(record, value_at((const char *)record, sizeof(uint64_t)));;) {
     uint32_t offset = recent->slots[at & recent->mask];
     if (unlikely(offset == 0)) return NULL;
     const struct branch *branch = (const void *)(recent->branches + offset);
@@ -61,7 +64,7 @@ ALWAYS_INLINE const struct branch *recent_find(const struct recent *recent, uint
     if (likely(word == branch->words + branch->word_count)) return branch;
     *parting =
         (struct parting){(uintptr_t)word, branch->shared_words + (uint32_t)(word - branch->words)};
-    at = recent_home((uintptr_t)word, load_word((uintptr_t)((const char *)record + word->offset)));
+    at = recent_home((uintptr_t)word, value_at((const char *)record, word->offset));
   }
 }
 

@@ -59,7 +59,8 @@ ALWAYS_INLINE uint64_t read_word(struct walk *walk, uintptr_t address) {
   intptr_t offset = (intptr_t)(address - walk->record);
   if (unlikely(offset != (int32_t)offset)) walk->repeatable = false;
   if (walk->walker)
-    walk->walker->words[walk->walker->word_count++] = (struct stack_word){(int32_t)offset, value};
+    walk->walker->words[walk->walker->word_count++] =
+        (struct stack_word){(int32_t)offset, (uint32_t)value};
   return value;
 }
 

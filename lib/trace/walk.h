@@ -4,11 +4,12 @@
 #include "base/options.h"
 #include "trace/frames.h"
 
-// A word of the stack that a walk depended on. Packed, since a capture's cost is the cache lines
-// of these that it reads.
-struct __attribute__((packed, aligned(4))) stack_word {
+// A word of the stack that a walk depended on. A capture's cost is the cache lines of these that it
+// reads, so only the low half is kept: two callers would have to lie a multiple of 4 GiB apart to
+// be confused.
+struct stack_word {
   int32_t offset; // from the walk's frame record
-  uint64_t value;
+  uint32_t value;
 };
 
 // A frame needs at most its frame pointer, the caller's stack pointer and the return address.
