@@ -23,7 +23,7 @@ include tests/bench/local.am
 uninstall-hook:
 	rmdir '$(DESTDIR)$(pkglibdir)' 2>/dev/null || true
 
-EXTRA_DIST += quickstart scripts/install-packages examples/use_after_free.c \
+EXTRA_DIST += docs quickstart scripts/install-packages examples/use_after_free.c \
   .ci/run .ci/lint .clang-format .clang-tidy
 CLEANFILES += example quickstart.log lint-flags
 
