@@ -26,6 +26,7 @@ __attribute__((weak)) void shim_print_stack(const char *label);
 
 // Read at run time, so that no loop is unrolled into several call sites.
 static volatile int rounds = ROUNDS;
+static volatile size_t step = 256;
 static char **arguments;
 
 FRAME void allocate(const char *label) {
@@ -63,7 +64,7 @@ FRAME void outer_array(size_t size, size_t inner_size) {
 // the return addresses of the rounds before.
 FRAME void variable_frames(void) {
   for (int round = 0; round < rounds; round++)
-    for (size_t size = 256; size < 2048; size += 256) outer_array(size, 2048 - size);
+    for (size_t size = 256; size < 2048; size += step) outer_array(size, 2048 - size);
 }
 
 FRAME void realigned_frame(size_t size) {
