@@ -247,14 +247,29 @@ static bool is_separator(char letter) {
   return letter == ':' || letter == ',' || letter == ' ' || (letter >= '\t' && letter <= '\r');
 }
 
-static struct word take_value(const char **cursor) {
-  const char *at = *cursor;
-  char quote = (char)(*at == '\'' || *at == '"' ? *at++ : '\0');
-  struct word value = {at, 0};
-  while (*at && (quote ? *at != quote : !is_separator(*at))) at++;
-  value.length = (size_t)(at - value.start);
-  *cursor = at + (quote && *at);
-  return value;
+// False if a quote is left open. The value then ends as if it had none, and spares the settings
+// after it.
+static bool take_value(const char **cursor, struct word *value) {
+  const char *start = *cursor;
+  bool quoted = *start == '\'' || *start == '"';
+  const char *end = start + quoted;
+  while (quoted && *end && *end != *start) end++;
+  if (quoted && *end) {
+    *value = (struct word){start + 1, (size_t)(end - start - 1)};
+    *cursor = end + 1;
+    return true;
+  }
+  for (end = start; *end && !is_separator(*end);) end++;
+  *value = (struct word){start, (size_t)(end - start)};
+  *cursor = end;
+  return !quoted;
+}
+
+static void complain_of_quote(struct word name, option_complaint *complain) {
+  char bytes[MESSAGE_BYTES];
+  struct text message = text_in(bytes, sizeof bytes);
+  text_format(&message, "the value of option '%.*s' has no closing quote", shown(name), name.start);
+  complain(bytes);
 }
 
 bool options_parse(struct options *into, const char *settings, option_complaint *complain) {
@@ -266,11 +281,13 @@ bool options_parse(struct options *into, const char *settings, option_complaint 
     struct word name = {at, 0};
     struct word value = {NULL, 0};
     for (; *at && *at != '=' && !is_separator(*at); at++) name.length++;
+    bool closed = true;
     if (*at == '=') {
       at++;
-      value = take_value(&at);
+      closed = take_value(&at, &value);
     }
-    if (!apply(into, name, value, complain)) clean = false;
+    if (!closed) complain_of_quote(name, complain);
+    if (!closed || !apply(into, name, value, complain)) clean = false;
   }
 }
 
@@ -286,11 +303,40 @@ void options_describe(struct text *out) {
   }
 }
 
+bool options_anchor_path(option_PATH path) {
+  if (path[0] == '\0' || path[0] == '/') return true;
+  option_PATH directory = "";
+  if (os_failed(OS_CALL(SYS_getcwd, directory, sizeof directory)) || directory[0] != '/')
+    return false;
+  option_PATH bytes;
+  struct text whole = text_in(bytes, sizeof bytes);
+  for (const char *at = directory; *at; at++) text_format(&whole, *at == '%' ? "%%%c" : "%c", *at);
+  text_format(&whole, directory[1] ? "/%s" : "%s", path);
+  if (whole.length + 1 == whole.capacity) return false;
+  struct text result = text_in(path, OPTION_PATH_BYTES);
+  text_add(&result, whole.bytes);
+  return true;
+}
+
+void options_expand_path(struct text *out, const char *path) {
+  for (const char *at = path; *at; at++) {
+    if (at[0] == '%' && at[1] == 'p') {
+      text_format(out, "%u", os_process_id());
+      at++;
+    } else {
+      text_add_char(out, *at);
+      if (at[0] == '%' && at[1] == '%') at++;
+    }
+  }
+}
+
 static void warn_of_option(const char *message) { warn("WARNING: HEAPWARD_OPTIONS: %s", message); }
 
 void options_init(const char *settings) {
   options_set_defaults(&options);
   if (settings) options_parse(&options, settings, warn_of_option);
+  for (size_t i = 0; i < COUNT_OF(rows); i++)
+    if (rows[i].type == TYPE_PATH) options_anchor_path((char *)&options + rows[i].offset);
   if (options.help) {
     static char bytes[4 * KiB];
     struct text help = text_in(bytes, sizeof bytes);

@@ -41,8 +41,12 @@ void options_set_defaults(struct options *into);
 // Returns false if it complained.
 bool options_parse(struct options *into, const char *settings, option_complaint *complain);
 void options_describe(struct text *out);
+// Puts the current directory before a relative path, so that it survives chdir. False if it cannot.
+bool options_anchor_path(option_PATH path);
+// Adds the file name that a path option stands for: %p is the process id, and %% is %.
+void options_expand_path(struct text *out, const char *path);
 
-// Fills `options` from `settings`, which may be NULL, and write-protects it.
+// Fills `options` from `settings`, which may be NULL, anchors its paths and write-protects it.
 void options_init(const char *settings);
 
 // Whether blocks carry stacks and go through the quarantine.

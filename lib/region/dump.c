@@ -1,6 +1,7 @@
 #include "region/dump.h"
 
 #include "base/libc.h"
+#include "base/options.h"
 #include "base/os.h"
 #include "base/text.h"
 #include "region/region.h"
@@ -23,15 +24,7 @@ struct workspace {
 
 static long name_files(struct workspace *work, const char *pattern) {
   struct text path = text_in(work->path, sizeof work->path);
-  for (const char *next = pattern; *next; next++) {
-    if (next[0] == '%' && next[1] == 'p') {
-      text_format(&path, "%u", os_process_id());
-      next++;
-    } else {
-      text_add_char(&path, *next);
-      if (next[0] == '%' && next[1] == '%') next++;
-    }
-  }
+  options_expand_path(&path, pattern);
   if (path.length + 1 >= path.capacity) return -ENAMETOOLONG;
 
   struct text temporary = text_in(work->temporary_path, sizeof work->temporary_path);

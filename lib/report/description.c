@@ -1,0 +1,134 @@
+#include "report/description.h"
+
+#include "base/os.h"
+#include "region/format.h"
+#include "report/symbolizer.h"
+#include "trace/modules.h"
+
+#include <string.h>
+#include <sys/auxv.h>
+
+enum { PHRASES = 3 + MOST_STACKS_SHOWN + MOST_NOTES };
+
+static struct description current;
+static char phrases[PHRASES][PHRASE_BYTES];
+static size_t phrases_used;
+
+static struct text new_phrase(void) { return text_in(phrases[phrases_used++], PHRASE_BYTES); }
+
+struct description *description_begin(enum topic topic, const char *kind) {
+  phrases_used = 0;
+  current = (struct description){.topic = topic, .kind = kind};
+  current.summary = new_phrase();
+  current.rerun_purpose = new_phrase();
+  current.rerun_options = new_phrase();
+  return &current;
+}
+
+void description_add_fact(struct description *description, struct fact fact) {
+  if (description->fact_count < MOST_FACTS) description->facts[description->fact_count++] = fact;
+}
+
+void description_add_note(struct description *description, const char *format, ...) {
+  if (description->note_count == MOST_NOTES) return;
+  struct text *note = &description->notes[description->note_count++];
+  *note = new_phrase();
+  va_list arguments;
+  va_start(arguments, format);
+  text_format_list(note, format, arguments);
+  va_end(arguments);
+}
+
+static void identify_thread(struct shown_thread *thread, uint32_t tid) {
+  thread->id = tid;
+  thread->gone = tid != 0 && !os_thread_exists(tid);
+  if (tid == 0 || thread->gone) return;
+  char path_bytes[48];
+  struct text path = text_in(path_bytes, sizeof path_bytes);
+  text_format(&path, "/proc/self/task/%u/comm", tid);
+  size_t length = os_read_file(path.bytes, thread->name, sizeof thread->name);
+  if (length > 0) thread->name[length - 1] = '\0';
+}
+
+struct shown_stack *description_add_stack(struct description *description, const char *role,
+                                          uint32_t tid, struct stack stack) {
+  struct shown_stack *shown = &description->stacks[description->stack_count++];
+  *shown = (struct shown_stack){
+      .role = role, .title = new_phrase(), .frames = stack.frames, .depth = stack.depth};
+  identify_thread(&shown->thread, tid);
+  return shown;
+}
+
+void description_add_bytes(struct description *description, const struct error *error) {
+  // Whoever reads a privileged program's output may have no right to its data.
+  if (error->readable_start >= error->readable_end || getauxval(AT_SECURE)) return;
+  struct shown_bytes *bytes = &description->bytes;
+  bytes->bad_start = error->address;
+  bytes->bad_end = error->address + min_size(max_size(error->length, 1), MOST_BYTES_SHOWN);
+
+  uintptr_t first_row = align_down(error->address, BYTES_PER_ROW) - BYTES_PER_ROW;
+  uintptr_t end = align_up(bytes->bad_end, BYTES_PER_ROW) + BYTES_PER_ROW;
+  end = min_size(min_size(end, first_row + MOST_BYTES_SHOWN), error->readable_end);
+  bytes->start = max_size(first_row, error->readable_start);
+  for (uintptr_t at = bytes->start; at < end && os_can_read(at); at++)
+    bytes->values[bytes->count++] = *(const volatile uint8_t *)at;
+}
+
+static struct frame_name outermost_name(uint64_t frame) {
+  struct frame_name name = frame_name(frame);
+  while (frame_name_next(&name)) continue;
+  return name;
+}
+
+static void end_at_main(struct shown_stack *stack) {
+  for (uint32_t depth = stack->depth; depth > 0; depth--) {
+    if (strcmp(outermost_name(stack->frames[depth - 1]).function, "main") != 0) continue;
+    stack->depth = depth;
+    return;
+  }
+}
+
+static bool is_system_library(const char *path) {
+  return strncmp(path, "/lib", 4) == 0 || strncmp(path, "/usr/lib", 8) == 0 || path[0] != '/';
+}
+
+// Speaks of the innermost frame that the user is likely to have built.
+static bool note_missing_lines(struct description *description, const struct shown_stack *stack) {
+  for (uint32_t i = 0; i < stack->depth; i++) {
+    const char *path = module_by_number(frame_module(stack->frames[i])).path;
+    if (is_system_library(path)) continue;
+    struct frame_name name = frame_name(stack->frames[i]);
+    if (name.file[0]) return false;
+    if (name.module_changed)
+      description_add_note(description, "%s has been rebuilt or removed since it was loaded.",
+                           path);
+    else
+      description_add_note(
+          description, "For files and lines, build %s with -g or install its debug symbols.", path);
+    return true;
+  }
+  return false;
+}
+
+void description_name_frames(struct description *description) {
+  if (description->stack_count == 0 || !options.symbolize) return;
+  symbolizer_begin();
+  for (size_t i = 0; i < description->stack_count; i++)
+    symbolizer_want(description->stacks[i].frames, description->stacks[i].depth);
+  symbolizer_resolve();
+  for (size_t i = 0; i < description->stack_count; i++) end_at_main(&description->stacks[i]);
+
+  if (symbolizer_trouble()) {
+    description_add_note(description,
+                         "Function names are missing: %s. "
+                         "To look up MODULE+OFFSET, run: addr2line -Cfie MODULE OFFSET",
+                         symbolizer_trouble());
+    return;
+  }
+  for (size_t i = 0; i < description->stack_count; i++)
+    if (note_missing_lines(description, &description->stacks[i])) return;
+}
+
+void text_add_count(struct text *text, uint64_t count, const char *noun) {
+  text_format(text, "%lu %s%s", count, noun, count == 1 ? "" : "s");
+}

@@ -1,0 +1,283 @@
+#include "report/explain.h"
+
+#include "base/os.h"
+#include "report/kinds.h"
+#include "report/place.h"
+
+enum { USUAL_ALIGNMENT = 16, LARGEST_ARRAY_COOKIE = 64 };
+
+static const struct {
+  const char *allocator, *releaser;
+} families[] = {
+    [FAMILY_MALLOC] = {"malloc", "free"},
+    [FAMILY_NEW] = {"operator new", "delete"},
+    [FAMILY_NEW_ARRAY] = {"operator new[]", "delete[]"},
+};
+
+static bool has_size(const struct error_block *block) { return block->size != SIZE_UNKNOWN; }
+
+static bool is_access(const struct error *error) {
+  return error->kind == ERROR_OVERFLOW || error->kind == ERROR_UNDERFLOW ||
+         error->kind == ERROR_USE_AFTER_FREE || error->kind == ERROR_WILD_ACCESS;
+}
+
+static const char *function_of(const struct error *error) {
+  return error->function ? error->function : "the allocator";
+}
+
+// Eight, eighty, eleven and eighteen, in the leading group of three digits.
+static bool starts_with_vowel(size_t number) {
+  while (number >= 1000) number /= 1000;
+  return number == 8 || number == 11 || number == 18 || number / 10 == 8 || number / 100 == 8;
+}
+
+static void add_block(struct text *out, const struct error_block *block, bool say_freed) {
+  if (say_freed && block->freed)
+    text_add(out, "a freed ");
+  else
+    text_add(out, has_size(block) && starts_with_vowel(block->size) ? "an " : "a ");
+  if (has_size(block)) text_format(out, "%zu-byte ", block->size);
+  text_add(out, "block");
+}
+
+static void add_position(struct text *out, uintptr_t address, const struct error_block *block) {
+  size_t offset = address - block->start;
+  if (address < block->start) {
+    text_add_count(out, -offset, "byte");
+    text_add(out, " before the start of ");
+  } else if (has_size(block) && offset >= block->size) {
+    text_add_count(out, offset - block->size, "byte");
+    text_add(out, " after the end of ");
+  } else {
+    text_add_count(out, offset, "byte");
+    text_add(out, " inside ");
+  }
+  add_block(out, block, true);
+}
+
+static void add_word(struct description *description, const char *name, const char *word) {
+  description_add_fact(description, (struct fact){name, FACT_WORD, .word = word});
+}
+
+static void add_whereabouts(struct description *description, uintptr_t address,
+                            const struct error_block *block) {
+  description_add_fact(description,
+                       (struct fact){"address", FACT_ADDRESS, true, .number = (int64_t)address});
+  if (!block->start) return;
+  description_add_fact(description,
+                       (struct fact){"block", FACT_ADDRESS, true, .number = (int64_t)block->start});
+  if (has_size(block))
+    description_add_fact(description,
+                         (struct fact){"size", FACT_NUMBER, true, .number = (int64_t)block->size});
+  description_add_fact(description, (struct fact){"offset", FACT_NUMBER, true,
+                                                  .number = (int64_t)(address - block->start)});
+  add_word(description, "state", block->freed ? "freed" : "live");
+  explain_site(description, block->allocated_by.stack);
+}
+
+void explain_site(struct description *description, stack_id allocation) {
+  static char digits[16];
+  if (!allocation) return;
+  struct text site = text_in(digits, sizeof digits);
+  text_format(&site, "%012lx", stack_by_id(allocation).site_id);
+  description_add_fact(description, (struct fact){"site", FACT_WORD, true, .word = digits});
+}
+
+static void add_event(struct description *description, const char *role, const char *title,
+                      struct error_event event) {
+  if (!event.stack && !event.tid) return;
+  struct stack stack = stack_by_id(event.stack);
+  struct shown_stack *shown = description_add_stack(description, role, event.tid, stack);
+  text_format(&shown->title, "%s%s", title, event.tid ? " by" : "");
+}
+
+static void add_history(struct description *description, const struct error_block *block) {
+  if (!block->start) return;
+  if (block->freed) add_event(description, "freed", "The block was freed", block->freed_by);
+  add_event(description, "allocated", "The block was allocated", block->allocated_by);
+}
+
+static void add_here(struct description *description, const struct error *error,
+                     struct stack here) {
+  static const char *const verbs[] = {
+      [ACCESS_NONE] = "Accessed", [ACCESS_READ] = "Read", [ACCESS_WRITE] = "Written"};
+  struct text *title = &description_add_stack(description, "here", os_thread_id(), here)->title;
+  switch (error->moment) {
+  case FOUND_AT_INSTRUCTION: text_format(title, "%s here by", verbs[error->access]); break;
+  case FOUND_AT_CALL: text_format(title, "In a call to %s by", function_of(error)); break;
+  case FOUND_LATER: text_format(title, "Found later by %s, in", function_of(error)); break;
+  }
+}
+
+static void explain_access(struct description *description, const struct error *error) {
+  static const char *const nouns[] = {
+      [ACCESS_NONE] = "an access", [ACCESS_READ] = "a read", [ACCESS_WRITE] = "a write"};
+  static const char *const participles[] = {
+      [ACCESS_NONE] = "accessed", [ACCESS_READ] = "read", [ACCESS_WRITE] = "written"};
+  struct text *out = &description->summary;
+  if (error->length > 0) {
+    text_add_count(out, error->length, "byte");
+    text_format(out, " %s ", participles[error->access]);
+  } else {
+    text_format(out, "%s ", nouns[error->access]);
+  }
+  if (error->block.start) {
+    add_position(out, error->address, &error->block);
+    return;
+  }
+  text_add(out, "in a part of the heap that holds no block");
+  description_add_note(description, "The pointer has run far past its block, or is that of a "
+                                    "block freed long ago.");
+}
+
+static void explain_invalid_free(struct description *description, const struct error *error) {
+  struct text *out = &description->summary;
+  const struct error_block *block = &error->block;
+  text_format(out, "%s called on ", function_of(error));
+  if (!block->start) {
+    struct place place = place_describe(out, error->address, error->in_heap);
+    add_word(description, "place", place.name);
+    if (place.cause) description_add_note(description, "%s", place.cause);
+    return;
+  }
+  text_add(out, "a pointer ");
+  add_position(out, error->address, block);
+  add_word(description, "place", "block");
+  size_t offset = error->address - block->start;
+  bool after_cookie =
+      is_power_of_two(offset) && offset >= sizeof(size_t) && offset <= LARGEST_ARRAY_COOKIE;
+  if (!block->freed && block->family == FAMILY_NEW_ARRAY && after_cookie)
+    description_add_note(description, "The block is from new[], which may keep a count before the "
+                                      "elements. Release it with delete[].");
+  else if (!block->freed && block->family == FAMILY_NEW && offset < block->size)
+    description_add_note(description, "If this deletes an object through a base class, that class "
+                                      "needs a virtual destructor.");
+}
+
+static void explain_family_mismatch(struct description *description, const struct error *error) {
+  struct text *out = &description->summary;
+  text_format(out, "%s called on ", function_of(error));
+  add_block(out, &error->block, false);
+  text_format(out, " from %s", families[error->block.family].allocator);
+  add_word(description, "allocator", families[error->block.family].allocator);
+  description_add_note(description,
+                       "Release it with %s. To let such mixing pass, set alloc_dealloc_mismatch=0.",
+                       families[error->block.family].releaser);
+}
+
+static void explain_size_mismatch(struct description *description, const struct error *error) {
+  struct text *out = &description->summary;
+  text_format(out, "%s called with size %zu on ", function_of(error), error->claimed_size);
+  add_block(out, &error->block, false);
+  description_add_fact(description, (struct fact){"claimed_size", FACT_NUMBER,
+                                                  .number = (int64_t)error->claimed_size});
+  bool through_base = error->block.family == FAMILY_NEW && error->claimed_size < error->block.size;
+  description_add_note(description, "%sTo let wrong sizes pass, set new_delete_type_mismatch=0.",
+                       through_base ? "The usual cause is deleting an object through a base class "
+                                      "that has no virtual destructor. "
+                                    : "");
+}
+
+static void explain_kind(struct description *description, const struct error *error) {
+  struct text *out = &description->summary;
+  switch (error->kind) {
+  case ERROR_DOUBLE_FREE:
+    text_format(out, "%s called on ", function_of(error));
+    add_block(out, &error->block, false);
+    text_add(out, " that was already freed");
+    break;
+  case ERROR_INVALID_FREE: explain_invalid_free(description, error); break;
+  case ERROR_FAMILY_MISMATCH: explain_family_mismatch(description, error); break;
+  case ERROR_SIZE_MISMATCH: explain_size_mismatch(description, error); break;
+  case ERROR_FREE_LIST:
+    text_add(out, "the allocator's link in a free block was overwritten");
+    description_add_note(description, "The cause is a write to the block after it was freed, or an "
+                                      "overflow of a block before it.");
+    break;
+  default: explain_access(description, error); break;
+  }
+}
+
+static void suggest_guarding_site(struct description *description, const struct error *error) {
+  const struct error_block *block = &error->block;
+  struct text *settings = &description->rerun_options;
+  text_add(&description->rerun_purpose, "stop at the instruction that does the damage");
+  // Each setting that differs from its default is repeated or undone, so that these work alone
+  // and also after the present ones.
+  if (options.mode != MODE_DEBUG) text_add(settings, "mode=debug:");
+  text_format(settings, "guard_site=%012lx", stack_by_id(block->allocated_by.stack).site_id);
+  if (error->kind == ERROR_UNDERFLOW) text_add(settings, ":guard_side=below");
+  if (error->kind == ERROR_OVERFLOW) {
+    if (options.guard_side == GUARD_BELOW) text_add(settings, ":guard_side=above");
+    size_t alignment = max_size(USUAL_ALIGNMENT, options.guard_align);
+    if (error->address - block->start < align_up(block->size, alignment))
+      text_add(settings, ":guard_align=1");
+  }
+  struct options defaults;
+  options_set_defaults(&defaults);
+  if (options.stack_depth != defaults.stack_depth)
+    text_format(settings, ":stack_depth=%u", options.stack_depth);
+}
+
+void explain_secure_mode(struct description *description) {
+  if (!SECURE) return;
+  text_add(&description->rerun_purpose,
+           "see the allocation stack, which secure mode does not record");
+  text_add(&description->rerun_options, "mode=debug");
+}
+
+static void suggest_rerun(struct description *description, const struct error *error) {
+  bool damage = error->moment == FOUND_LATER;
+  if (!debugging()) {
+    if (error->block.start || error->in_heap || error->kind != ERROR_INVALID_FREE)
+      explain_secure_mode(description);
+  } else if (damage && error->block.allocated_by.stack && error->kind != ERROR_FREE_LIST) {
+    suggest_guarding_site(description, error);
+  } else if (damage || (error->kind == ERROR_WILD_ACCESS && options.mode != MODE_GUARD)) {
+    text_add(&description->rerun_purpose, "stop at the first bad access");
+    text_add(&description->rerun_options, "mode=guard");
+    if (error->kind == ERROR_UNDERFLOW) text_add(&description->rerun_options, ":guard_side=below");
+  }
+}
+
+struct description *explain_error(const struct error *error, struct stack here) {
+  static const char *const accesses[] = {[ACCESS_READ] = "read", [ACCESS_WRITE] = "write"};
+  static const char *const moments[] = {
+      [FOUND_AT_INSTRUCTION] = "instruction", [FOUND_AT_CALL] = "call", [FOUND_LATER] = "later"};
+  struct description *description = description_begin(TOPIC_ERROR, kind_names[error->kind]);
+  add_here(description, error, here);
+  add_history(description, &error->block);
+  add_whereabouts(description, error->address, &error->block);
+  add_word(description, "found", moments[error->moment]);
+  add_word(description, "found_by", error->function);
+  if (is_access(error)) add_word(description, "access", accesses[error->access]);
+  if (error->length > 0)
+    description_add_fact(description,
+                         (struct fact){"length", FACT_NUMBER, .number = (int64_t)error->length});
+  explain_kind(description, error);
+  if (is_access(error) || error->kind == ERROR_FREE_LIST) description_add_bytes(description, error);
+  suggest_rerun(description, error);
+  return description;
+}
+
+struct description *explain_address(uintptr_t address, const struct error_block *block,
+                                    bool in_heap) {
+  struct description *description = description_begin(TOPIC_ADDRESS, NULL);
+  struct text *out = &description->summary;
+  text_format(out, "0x%lx is ", address);
+  add_whereabouts(description, address, block);
+  if (!block->start) {
+    add_word(description, "place", place_describe(out, address, in_heap).name);
+    return description;
+  }
+  if (address == block->start) {
+    text_add(out, "the start of ");
+    add_block(out, block, true);
+  } else {
+    add_position(out, address, block);
+  }
+  if (!block->freed) text_format(out, " from %s", families[block->family].allocator);
+  add_history(description, block);
+  if (!debugging()) explain_secure_mode(description);
+  return description;
+}

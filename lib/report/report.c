@@ -1,0 +1,244 @@
+#include "report/report.h"
+
+#include "base/libc.h"
+#include "base/os.h"
+#include "base/private_pool.h"
+#include "region/dump.h"
+#include "region/region.h"
+#include "region/sites.h"
+#include "report/explain.h"
+#include "report/kinds.h"
+#include "report/leaks.h"
+#include "report/log.h"
+#include "report/outcome.h"
+#include "report/suppressions.h"
+#include "report/symbolizer.h"
+#include "report/tally.h"
+#include "report/turn.h"
+
+#include <errno.h>
+#include <limits.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { LEAST_DEPTH_HERE = 32 };
+
+struct error_job {
+  const struct error *error;
+  error_hook *hook; // NULL unless it is to be called
+  bool reported;
+  struct error_notice notice;
+  size_t notice_bytes; // mapped at notice.summary, so that it outlasts the turn
+};
+
+struct address_job {
+  uintptr_t address;
+  const struct error_block *block;
+  bool in_heap;
+};
+
+struct leak_job {
+  struct leak_group *groups;
+  size_t count;
+  size_t reported_blocks;
+};
+
+static error_hook *installed_hook;
+static THREAD_LOCAL bool in_hook;
+static uint64_t published;
+static bool exit_fails;
+
+void report_init(void) {
+  log_init();
+  symbolizer_init();
+  suppressions_init();
+}
+
+// A child answers for its own errors only.
+void report_across_fork(enum fork_stage stage) {
+  if (stage != FORK_CHILD) return;
+  turn_reset_in_child();
+  symbolizer_forget();
+  tally_reset();
+  published = 0;
+  exit_fails = false;
+}
+
+// Release pairs with the acquire in report_error.
+void report_set_hook(error_hook *hook) { store_release(&installed_hook, hook); }
+
+static void publish_stack(uint64_t *frames, struct stack stack) {
+  for (uint32_t i = 0; i < REGION_ERROR_FRAMES; i++)
+    frames[i] = i < stack.depth ? stack.frames[i] : 0;
+}
+
+static void publish(const struct error *error, struct stack here, const char *summary) {
+  struct region_error *record =
+      region_record(SECTION_ERRORS, (uint32_t)(published % REGION_ERRORS));
+  sites_publish_modules();
+  region_begin_write(&record->sequence);
+  record->tid = os_thread_id();
+  record->number = ++published;
+  record->time_ns = os_wall_nanoseconds();
+  record->address = error->address;
+  record->block_start = error->block.start;
+  record->block_size = error->block.size == SIZE_UNKNOWN ? 0 : error->block.size;
+  struct text field = text_in(record->kind, sizeof record->kind);
+  text_add(&field, kind_names[error->kind]);
+  field = text_in(record->summary, sizeof record->summary);
+  text_add(&field, summary);
+  publish_stack(record->frames[REGION_STACK_HERE], here);
+  publish_stack(record->frames[REGION_STACK_ALLOCATED],
+                stack_by_id(error->block.allocated_by.stack));
+  publish_stack(record->frames[REGION_STACK_FREED], stack_by_id(error->block.freed_by.stack));
+  region_end_write(&record->sequence);
+  // Release: a reader that finds the count finds the record.
+  store_release(&region_process->errors, published);
+}
+
+static void save_snapshot(struct description *description) {
+  char path_bytes[PATH_MAX];
+  struct text path = text_in(path_bytes, sizeof path_bytes);
+  options_expand_path(&path, options.dump_on_error);
+  long result = region_dump(options.dump_on_error, REGION_CAUSE_ERROR);
+  if (result == 0)
+    description_add_note(description, "A snapshot for heapdump and heaptop is in %s", path.bytes);
+  else
+    description_add_note(description, "No snapshot could be saved in %s: %s.", path.bytes,
+                         result == -EEXIST ? "it is not a regular file"
+                                           : strerrordesc_np((int)-result));
+}
+
+static void prepare_notice(struct error_job *job, const struct description *description) {
+  struct text text = log_render(description);
+  job->notice = (struct error_notice){job->error, description->kind, "", ""};
+  size_t size = align_up(PHRASE_BYTES + text.length + 1, os_page_size);
+  char *copy = (char *)os_map(size, 0);
+  if (!copy) return;
+  copy_bytes(copy, description->summary.bytes, description->summary.length);
+  copy_bytes(copy + PHRASE_BYTES, text.bytes, text.length);
+  job->notice.summary = copy;
+  job->notice.text = copy + PHRASE_BYTES;
+  job->notice_bytes = size;
+}
+
+static bool is_suppressed(const struct error *error, struct stack here) {
+  if (!suppressions_exist_for(error->kind)) return false;
+  const struct stack stacks[] = {here, stack_by_id(error->block.allocated_by.stack),
+                                 stack_by_id(error->block.freed_by.stack)};
+  symbolizer_begin();
+  for (size_t i = 0; i < COUNT_OF(stacks); i++) symbolizer_want(stacks[i].frames, stacks[i].depth);
+  symbolizer_resolve();
+  for (size_t i = 0; i < COUNT_OF(stacks); i++)
+    if (suppressions_cover(error->kind, stacks[i].frames, stacks[i].depth)) return true;
+  return false;
+}
+
+static void handle_error(void *argument) {
+  struct error_job *job = argument;
+  const struct error *error = job->error;
+  uint64_t frames[MAX_STACK_DEPTH];
+  uint32_t capacity = (uint32_t)max_size(options.stack_depth, LEAST_DEPTH_HERE);
+  struct stack here = {.frames = frames, .depth = stack_unwind(error->context, frames, capacity)};
+  if (is_suppressed(error, here)) {
+    tally_suppressed_error();
+    return;
+  }
+  if (options.on_error == ON_ERROR_CONTINUE) {
+    store_relaxed(&exit_fails, true);
+    if (!tally_error(error, here)) return;
+  }
+
+  struct description *description = explain_error(error, here);
+  publish(error, here, description->summary.bytes);
+  description_name_frames(description);
+  if (options.dump_on_error[0]) save_snapshot(description);
+  log_write(description);
+  job->reported = true;
+  // A hook or a debugger may want a turn of its own.
+  if (job->hook)
+    prepare_notice(job, description);
+  else if (options.on_error == ON_ERROR_ABORT || options.on_error == ON_ERROR_EXIT)
+    turn_make_last();
+}
+
+static void call_hook(const struct error_job *job) {
+  int saved_errno = errno;
+  in_hook = true;
+  job->hook(&job->notice);
+  in_hook = false;
+  if (job->notice_bytes > 0) os_unmap((uintptr_t)job->notice.summary, job->notice_bytes);
+  errno = saved_errno;
+}
+
+void report_error(const struct error *error) {
+  struct error_job job = {.error = error, .hook = in_hook ? NULL : load_acquire(&installed_hook)};
+  if (!turn_take(handle_error, &job)) {
+    warn("ERROR: %s at 0x%lx, met while another report was being made", kind_names[error->kind],
+         error->address);
+    outcome_abort();
+  }
+  if (!job.reported) return;
+  if (job.hook) call_hook(&job);
+  if (options.on_error != ON_ERROR_CONTINUE) outcome_stop();
+}
+
+static void write_address(void *argument) {
+  const struct address_job *job = argument;
+  struct description *description = explain_address(job->address, job->block, job->in_heap);
+  description_name_frames(description);
+  log_write_to_standard_error(description);
+}
+
+void report_address(uintptr_t address, const struct error_block *block, bool in_heap) {
+  static const struct error_block none;
+  struct address_job job = {address, block ? block : &none, in_heap};
+  if (!turn_take(write_address, &job))
+    warn("cannot describe 0x%lx while this thread is making a report", address);
+}
+
+static void mark_leaks(void *argument) {
+  const struct leak_job *job = argument;
+  leaks_mark_suppressed(job->groups, job->count);
+}
+
+void report_mark_suppressed_leaks(struct leak_group *groups, size_t count) {
+  turn_take(mark_leaks, &(struct leak_job){.groups = groups, .count = count});
+}
+
+static void write_leaks(void *argument) {
+  struct leak_job *job = argument;
+  job->reported_blocks = leaks_write(job->groups, job->count);
+}
+
+size_t report_leaks(struct leak_group *groups, size_t count, bool fails_exit) {
+  struct leak_job job = {.groups = groups, .count = count};
+  turn_take(write_leaks, &job);
+  if (fails_exit && job.reported_blocks > 0) store_relaxed(&exit_fails, true);
+  return job.reported_blocks;
+}
+
+static void write_summary(void *unused) {
+  (void)unused;
+  const struct description *description = tally_describe();
+  if (description) log_write(description);
+}
+
+// glibc lets an exit handler call exit: it runs the remaining handlers, flushes the streams, and
+// uses the later status.
+static void conclude(int status, void *unused) {
+  (void)status, (void)unused;
+  if (!load_relaxed(&exit_fails)) return;
+  turn_take(write_summary, NULL);
+  if (options.exitcode != 0) exit((int)options.exitcode);
+}
+
+// If this is called from a destructor, the other libraries' destructors are still to come. A
+// handler that is registered now runs after them.
+void report_finish(void) {
+  if (options.on_error != ON_ERROR_CONTINUE && !load_relaxed(&exit_fails)) return;
+  size_t resumed = private_calls_begin();
+  bool deferred = on_exit(conclude, NULL) == 0;
+  private_calls_end(resumed);
+  if (!deferred) conclude(0, NULL);
+}
