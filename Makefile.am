@@ -30,4 +30,5 @@ CLEANFILES += example quickstart.log lint-flags
 # The preprocessor flags of every target, quoted for the shell that runs .ci/lint.
 lint-flags: Makefile
 	$(AM_V_GEN)printf "'%s' " -I'$(abs_top_builddir)' -I'$(abs_top_srcdir)/lib' \
-	  -I'$(abs_top_srcdir)/tools' $(libheapward_la_CPPFLAGS) $(NCURSES_CFLAGS) $(LIBDW_CFLAGS) >$@
+	  -I'$(abs_top_srcdir)/tools' $(libheapward_la_CPPFLAGS) $(NCURSES_CFLAGS) $(LIBDW_CFLAGS) \
+	  $(launcher_directories) >$@

@@ -2,12 +2,11 @@
 #pragma once
 
 #include "base/text.h"
-
-enum suppression_target { TARGET_FUNCTION = 1, TARGET_MODULE = 2, TARGET_FILE = 4 };
+#include "report/pattern.h"
 
 struct suppression {
   uint16_t kinds;   // a bit for each enum error_kind
-  uint16_t targets; // a bit for each enum suppression_target
+  uint16_t targets; // a bit for each enum pattern_target
   const char *pattern;
 };
 
@@ -22,8 +21,3 @@ static inline size_t suppression_scratch_bytes(size_t size) { return 2 * size + 
 // Takes UTF-8, UTF-16 or UTF-32 with any line ends. The patterns point into `scratch`.
 void suppression_file_parse(const uint8_t *bytes, size_t size, char *scratch,
                             const struct suppression_reader *reader);
-
-// For patterns, kinds and names alike.
-static inline char lower_case(char letter) {
-  return (char)(letter >= 'A' && letter <= 'Z' ? letter - 'A' + 'a' : letter);
-}

@@ -3,6 +3,7 @@
 #include "base/options.h"
 #include "base/os.h"
 #include "region/format.h"
+#include "report/suppression_file.h"
 #include "report/symbolizer.h"
 #include "trace/modules.h"
 
@@ -75,57 +76,9 @@ void suppressions_init(void) {
 
 bool suppressions_exist_for(enum error_kind kind) { return kinds_in_use & 1U << kind; }
 
-// Whether the pattern matches `name` up to its end or up to one of the `endings`.
-static bool matches_start(const char *pattern, const char *name, const char *endings) {
-  const char *after_star = NULL;
-  const char *retry = NULL;
-  for (;;) {
-    if (*pattern == '*') {
-      after_star = ++pattern;
-      retry = name;
-    } else if (!*pattern && strchr(endings, *name)) {
-      return true;
-    } else if (*pattern && *name &&
-               (*pattern == '?' || lower_case(*pattern) == lower_case(*name))) {
-      pattern++;
-      name++;
-    } else if (retry && *retry) {
-      pattern = after_star;
-      name = ++retry;
-    } else {
-      return false;
-    }
-  }
-}
-
-// The return type, leading scopes, template arguments and parameters may be left out.
-static bool matches_function(const char *pattern, const char *name) {
-  int depth = 0;
-  for (const char *at = name; *at; at++) {
-    bool starts_name = at == name || (depth == 0 && *at != ':' && at[-1] == ':') ||
-                       (depth == 0 && at[-1] == ' ' && strchr(at, '('));
-    if (starts_name && matches_start(pattern, at, "(<[.")) return true;
-    depth += (*at == '(' || *at == '<') - (*at == ')' || *at == '>');
-  }
-  return false;
-}
-
-// Leading directories may be left out, and so may a library's ".so.1".
-static bool matches_path(const char *pattern, const char *name, const char *endings) {
-  for (const char *at = name; *at; at++)
-    if ((at == name || at[-1] == '/') && matches_start(pattern, at, strchr(at, '/') ? "" : endings))
-      return true;
-  return false;
-}
-
-bool suppression_matches(const char *pattern, enum suppression_target target, const char *name) {
-  if (target == TARGET_FUNCTION) return matches_function(pattern, name);
-  return matches_path(pattern, name, target == TARGET_MODULE ? "." : "");
-}
-
-static bool names(const struct suppression *suppression, enum suppression_target target,
+static bool names(const struct suppression *suppression, enum pattern_target target,
                   const char *name) {
-  return suppression->targets & target && suppression_matches(suppression->pattern, target, name);
+  return suppression->targets & target && pattern_matches(suppression->pattern, target, name);
 }
 
 static bool covers_frame(const struct suppression *suppression, uint64_t frame) {

@@ -2,12 +2,9 @@
 #pragma once
 
 #include "report/report.h"
-#include "report/suppression_file.h"
 
 // Reads the file that the options name, and warns of what it cannot use.
 void suppressions_init(void);
 bool suppressions_exist_for(enum error_kind kind);
 // In a turn, after the frames have been looked up.
 bool suppressions_cover(enum error_kind kind, const uint64_t *frames, uint32_t depth);
-
-bool suppression_matches(const char *pattern, enum suppression_target target, const char *name);
