@@ -1,0 +1,121 @@
+#include "common/source.h"
+
+#include "common/units.h"
+
+#include <errno.h>
+#include <string.h>
+
+static bool open_file(struct source *source, const char *path, struct failure *failure) {
+  *source = (struct source){.state = SOURCE_FILE};
+  bool piped = strcmp(path, "-") == 0;
+  FILE *file = piped ? stdin : fopen(path, "re");
+  if (!file)
+    return fail(failure, "cannot open %s: %s; %s", path, strerror(errno),
+                errno == EACCES ? "run this as its owner or as root"
+                                : "give a snapshot file or a process id");
+  bool read = snapshot_read(&source->snapshot, file, piped ? "standard input" : path, failure);
+  if (!piped) fclose(file);
+  if (!read) source_close(source);
+  return read;
+}
+
+// Threads are mostly named after their first allocation, so the region's names may be stale.
+static void refresh_thread_names(struct source *source) {
+  for (uint32_t i = 0; i < snapshot_count(&source->snapshot, SECTION_THREADS); i++) {
+    struct region_thread *thread = snapshot_record(&source->snapshot, SECTION_THREADS, i);
+    if (thread->tid != 0) process_read_thread_name(source->pid, thread->tid, thread->name);
+  }
+}
+
+static bool capture(struct source *source, struct failure *failure) {
+  char name[32];
+  snprintf(name, sizeof name, "process %u", source->pid);
+  struct snapshot *snapshot = &source->snapshot;
+  if (!snapshot_capture(snapshot, source->attachment.region, source->attachment.size, name,
+                        failure))
+    return false;
+
+  struct region_process *process = snapshot_record(snapshot, SECTION_PROCESS, 0);
+  process->cause = REGION_CAUSE_REQUEST;
+  process->saved_ns = wall_ns();
+  struct process_status status;
+  if (source_is_live(source) && process_read_status(source->attachment.tid, &status)) {
+    process->resident_bytes = status.resident_bytes;
+    source->state = status.state == 'T' || status.state == 't' ? SOURCE_STOPPED : SOURCE_RUNNING;
+    // In another namespace, the region's thread ids are not ours.
+    if (status.inner_pid == status.pid) refresh_thread_names(source);
+  }
+  return true;
+}
+
+enum attach_result source_open_process(struct source *source, uint32_t pid,
+                                       struct failure *failure) {
+  struct process_status status;
+  if (process_read_status(pid, &status)) pid = status.pid;
+  *source =
+      (struct source){.state = SOURCE_RUNNING, .pid = pid, .start_time = process_start_time(pid)};
+  enum attach_result result = attachment_open(&source->attachment, pid, failure);
+  if (result != ATTACHED || capture(source, failure)) return result;
+  source_close(source);
+  return ATTACH_NO_REGION;
+}
+
+bool source_open(struct source *source, const char *operand, struct failure *failure) {
+  uint32_t pid = 0;
+  if (!parse_id(operand, &pid)) return open_file(source, operand, failure);
+  return source_open_process(source, pid, failure) == ATTACHED;
+}
+
+bool source_has_ended(const struct source *source) {
+  struct process_status status;
+  if (process_start_time(source->pid) != source->start_time ||
+      !process_read_status(source->pid, &status))
+    return true;
+  // The main thread is a zombie too while other threads outlive it.
+  return (status.state == 'Z' || status.state == 'X') && status.threads <= 1;
+}
+
+// Finds out what has become of a process whose address space is gone.
+static void follow(struct source *source) {
+  struct attachment next;
+  struct failure ignored;
+  enum attach_result result =
+      source_has_ended(source) ? ATTACH_NO_PROCESS : attachment_open(&next, source->pid, &ignored);
+  if (result != ATTACHED) {
+    source->state = result == ATTACH_NO_PROCESS ? SOURCE_EXITED : SOURCE_OUT_OF_SIGHT;
+    return;
+  }
+  attachment_close(&source->attachment);
+  source->attachment = next;
+  source->state = SOURCE_RUNNING;
+}
+
+bool source_sample(struct source *source, struct failure *failure) {
+  if (source->state == SOURCE_FILE || source->state == SOURCE_EXITED) return true;
+  bool was_live = source_is_live(source);
+  if (!attachment_is_current(&source->attachment)) follow(source);
+  // A region that has just lost its process is read once more, for its last state.
+  if (!was_live && !source_is_live(source)) return true;
+
+  const struct region_process *process = snapshot_record(&source->snapshot, SECTION_PROCESS, 0);
+  const struct region_process before = *process;
+  if (!capture(source, failure)) return false;
+  struct region_process *after = snapshot_record(&source->snapshot, SECTION_PROCESS, 0);
+  if (after->started_ns != before.started_ns) source->programs++;
+  if (after->resident_bytes == 0) after->resident_bytes = before.resident_bytes;
+  return true;
+}
+
+void source_close(struct source *source) {
+  attachment_close(&source->attachment);
+  snapshot_release(&source->snapshot);
+}
+
+const char *source_state_name(enum source_state state) {
+  static const char *const names[] = {[SOURCE_FILE] = "saved",
+                                      [SOURCE_RUNNING] = "running",
+                                      [SOURCE_STOPPED] = "stopped",
+                                      [SOURCE_OUT_OF_SIGHT] = "replaced",
+                                      [SOURCE_EXITED] = "exited"};
+  return names[state];
+}

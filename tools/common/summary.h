@@ -1,0 +1,94 @@
+// What a snapshot adds up to. The rows are also those of the tables: each starts with a key that
+// tells it from its neighbours, and keeps its numbers in 64 bits.
+#pragma once
+
+#include "common/printable.h"
+#include "common/source.h"
+#include "common/stack.h"
+
+#define PRINTABLE_FIELD(record, field) PRINTABLE_SIZE(sizeof((struct record *)NULL)->field)
+
+struct usage {
+  uint64_t live_blocks, live_bytes, allocations, frees;
+  double share;                        // of all live bytes
+  double allocation_rate, free_rate;   // set by measure_rates
+  int64_t growth_blocks, growth_bytes; // set by measure_growth
+};
+
+struct totals {
+  struct usage usage;
+  uint64_t peak_live_bytes, committed_bytes, active_bytes, dirty_bytes, reserved_bytes;
+  uint64_t resident_bytes, quarantined_bytes, metadata_bytes, purged_bytes;
+  uint64_t unlisted_blocks, pages, segments, threads, errors;
+  double fragmentation; // the part of the committed bytes that is neither live nor quarantined
+};
+
+struct class_row {
+  uint64_t index;
+  char name[24];
+  uint64_t block_size, pages, page_bytes, capacity;
+  double occupancy;
+  struct usage usage;
+};
+
+struct thread_row {
+  uint64_t tid;
+  char name[PRINTABLE_FIELD(region_thread, name)];
+  uint64_t remote_frees, quarantined_bytes, segments;
+  double remote_free_rate;
+  struct usage usage; // live: in the segments that it owns
+};
+
+struct site_row {
+  uint64_t key;
+  uint64_t id;
+  struct stack stack;
+  struct usage usage;
+};
+
+struct error_row {
+  uint64_t number, time_ns, tid, address, block_start, block_size;
+  char kind[PRINTABLE_FIELD(region_error, kind)];
+  char summary[PRINTABLE_FIELD(region_error, summary)];
+  struct stack stacks[REGION_STACKS];
+};
+
+struct process_facts {
+  uint64_t pid;
+  char command[PRINTABLE_FIELD(region_process, command)];
+  char version[PRINTABLE_FIELD(region_process, version)];
+  char mode[16];
+  char state[16];
+  char cause[16];
+  uint64_t started_ns, time_ns, uptime_ns;
+};
+
+// Empty when zeroed. Its stacks last until the source's next sample.
+struct summary {
+  struct process_facts process;
+  struct totals totals;
+  struct class_row classes[REGION_CLASSES];
+  ARRAY_OF(struct thread_row) threads; // by id
+  ARRAY_OF(struct site_row) sites;     // by the index of the record
+  ARRAY_OF(struct error_row) errors;   // the latest first
+  ARRAY_OF(struct failure) notes;      // what the figures leave out
+  bool has_sites;
+  struct namer *namer;
+};
+
+// `namer` may be NULL if no stack will be looked at.
+void summarise(struct summary *summary, const struct source *source, struct namer *namer);
+void summary_release(struct summary *summary);
+
+// NULL if it is not listed.
+struct thread_row *find_thread(const struct summary *summary, uint64_t tid);
+// The notes, and then the namer's warnings; NULL after the last.
+const char *summary_note(const struct summary *summary, size_t index);
+// For a summary without sites: why, and what to do about it.
+void explain_missing_sites(const struct summary *summary, struct failure *failure);
+
+static inline double ratio_of(uint64_t part, uint64_t whole) {
+  return whole == 0 ? 0 : (double)MIN(part, whole) / (double)whole;
+}
+
+static inline uint64_t excess(uint64_t a, uint64_t b) { return a > b ? a - b : 0; }
