@@ -70,6 +70,7 @@ AC_CHECK_DECL([unw_backtrace], [],
 HW_OPTIONAL_LIBRARY([NCURSES], [ncurses], [ncursesw], [libncurses-dev], [heaptop])
 HW_OPTIONAL_LIBRARY([LIBDW], [libdw], [libdw], [libdw-dev],
   [function names, files and lines; stacks show module+offset])
+HW_OPTIONAL_LIBRARY([ZLIB], [zlib], [zlib], [zlib1g-dev], [the compression of pprof profiles])
 HW_OPTIONAL_LIBRARY([CMOCKA], [cmocka], [cmocka], [libcmocka-dev], [the unit tests])
 
 AC_CHECK_HEADER([libiberty/demangle.h],

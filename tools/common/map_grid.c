@@ -111,6 +111,10 @@ static enum look look_of(const struct cell *cell) {
   return (enum look)((full > 0) + (full > 0.25) + (full > 0.5) + (full > 0.75));
 }
 
+void print_map_heading(FILE *out, const struct map_grid *grid) {
+  fprintf(out, HEADING "%-*s%-*s LIVE OWNER\n", MAP_MARGIN, "SEGMENT", grid->cells + 1, "PAGES");
+}
+
 void print_map_row(FILE *out, const struct map_grid *grid, const struct map_row *row, int width) {
   const struct map_segment *segment = row->segment;
   bool first = row->start == segment->start;
@@ -165,7 +169,7 @@ void print_map(FILE *out, const struct heap_map *map, int width, bool coloured) 
   int cells = map_cells_in_width(width);
   struct map_grid grid = {.map = map};
   map_grid_build(&grid, map, cells, map_scale_for(map, cells, ROWS_WANTED));
-  fprintf(out, HEADING "%-*s%-*s LIVE OWNER\n", MAP_MARGIN, "SEGMENT", cells + 1, "PAGES");
+  print_map_heading(out, &grid);
   for (size_t i = 0; i < grid.rows.count; i++)
     print_map_row(out, &grid, &grid.rows.items[i], width);
   fputc('\n', out);

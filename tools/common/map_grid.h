@@ -34,6 +34,7 @@ static inline int cells_in_row(const struct map_row *row) {
 const struct span *span_at(const struct heap_map *map, const struct map_segment *segment,
                            uint64_t address);
 
+void print_map_heading(FILE *out, const struct map_grid *grid);
 void print_map_row(FILE *out, const struct map_grid *grid, const struct map_row *row, int width);
 // Two lines.
 void print_map_legend(FILE *out, const struct map_grid *grid, bool coloured);

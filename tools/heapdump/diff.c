@@ -1,0 +1,197 @@
+// Sites are matched by id, which is the same in every run of the same files.
+#include "common/change.h"
+#include "common/describe.h"
+#include "common/style.h"
+#include "common/tables.h"
+#include "heapdump/commands.h"
+#include "heapdump/csv.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+struct comparison {
+  const struct summary *old;
+  struct summary new; // shares all but its sites with the new target's
+  struct table classes, sites;
+  struct failure caveat; // empty if there is none
+};
+
+static int by_id_then_newest(const void *left, const void *right) {
+  const struct site_row *a = left;
+  const struct site_row *b = right;
+  return a->id != b->id ? COMPARE(a->id, b->id) : COMPARE(a->key, b->key);
+}
+
+static void add_site(struct summary *merged, const struct site_row *site, bool is_old) {
+  struct site_row *row = ARRAY_APPEND(merged->sites);
+  *row = *site;
+  row->key = is_old;
+  if (is_old) row->usage = (struct usage){.live_bytes = 0};
+  measure_usage_growth(&row->usage, is_old ? &site->usage : &(struct usage){.live_bytes = 0});
+}
+
+static int64_t wrapping_sum(int64_t a, int64_t b) { return (int64_t)((uint64_t)a + (uint64_t)b); }
+
+static void absorb(struct usage *sum, const struct usage *part) {
+  sum->live_blocks += part->live_blocks;
+  sum->live_bytes += part->live_bytes;
+  sum->allocations += part->allocations;
+  sum->frees += part->frees;
+  sum->share += part->share;
+  sum->growth_blocks = wrapping_sum(sum->growth_blocks, part->growth_blocks);
+  sum->growth_bytes = wrapping_sum(sum->growth_bytes, part->growth_bytes);
+}
+
+static void merge_sites(struct summary *merged, const struct summary *old,
+                        const struct summary *new) {
+  for (size_t i = 0; i < new->sites.count; i++) add_site(merged, &new->sites.items[i], false);
+  for (size_t i = 0; i < old->sites.count; i++) add_site(merged, &old->sites.items[i], true);
+  struct site_row *rows = merged->sites.items;
+  qsort(rows, merged->sites.count, sizeof *rows, by_id_then_newest);
+  size_t kept = 0;
+  for (size_t i = 0; i < merged->sites.count; i++) {
+    if (kept > 0 && rows[kept - 1].id == rows[i].id)
+      absorb(&rows[kept - 1].usage, &rows[i].usage);
+    else
+      rows[kept++] = rows[i];
+  }
+  merged->sites.count = kept;
+}
+
+static void keep_changes(struct table *table, size_t usage_offset) {
+  size_t kept = 0;
+  for (size_t i = 0; i < table->rows.count; i++) {
+    const struct usage *usage = (const void *)((const char *)table->rows.items[i] + usage_offset);
+    if (usage->growth_bytes != 0 || usage->growth_blocks != 0)
+      table->rows.items[kept++] = table->rows.items[i];
+  }
+  table->rows.count = kept;
+  table->features = WITH_GROWTH;
+  table_sort(table, find_column(table->columns, "growth_bytes"), false);
+}
+
+static void compare(struct comparison *comparison, const struct summary *old,
+                    const struct summary *new, const char *filter) {
+  *comparison = (struct comparison){.old = old, .new = *new};
+  struct summary *merged = &comparison->new;
+  memset(&merged->sites, 0, sizeof merged->sites);
+  measure_growth(merged, old);
+  if (!old->has_sites || !new->has_sites) {
+    explain_missing_sites(old->has_sites ? new : old, &comparison->caveat);
+  } else {
+    merge_sites(merged, old, new);
+    if (old->process.started_ns != new->process.started_ns)
+      fail(&comparison->caveat, "these are different runs: sites match only in unchanged files");
+    else if (old->process.time_ns > new->process.time_ns)
+      fail(&comparison->caveat, "OLD is later than NEW: swap them to see what grew");
+  }
+  tabulate_classes(&comparison->classes, merged);
+  keep_changes(&comparison->classes, offsetof(struct class_row, usage));
+  tabulate_sites(&comparison->sites, merged);
+  keep_changes(&comparison->sites, offsetof(struct site_row, usage));
+  table_filter(&comparison->sites, filter);
+}
+
+static void print_side(FILE *out, const char *label, const struct process_facts *process) {
+  fprintf(out, LABEL "%s  " PLAIN "%s  pid %" PRIu64 "  " STRONG "%s\n", label,
+          format_local_time(process->time_ns).text, process->pid, process->command);
+}
+
+static void print_total_changes(FILE *out, const struct totals *old, const struct totals *new) {
+  static const char *const lines[][2] = {
+      {"Live", "live_bytes"},
+      {"Blocks", "live_blocks"},
+      {"Committed", "committed_bytes"},
+      {"Resident", "resident_bytes"},
+      {"Allocations", "allocations"},
+      {"Frees", "frees"},
+      {"Errors", "errors"},
+  };
+  fprintf(out, HEADING "%-11s %15s %15s %15s\n", "", "OLD", "NEW", "GROWTH");
+  for (size_t i = 0; i < COUNT_OF(lines); i++) {
+    const struct column *column = find_column(totals_columns, lines[i][1]);
+    int64_t change = (int64_t)(*(const uint64_t *)value_in(new, column) -
+                               *(const uint64_t *)value_in(old, column));
+    fprintf(out, LABEL "%-11s" PLAIN " %15s %15s " STRONG "%15s\n", lines[i][0],
+            figure_in(old, column).text, figure_in(new, column).text,
+            (column->type == VALUE_BYTES ? format_bytes_change : format_count_change)(change).text);
+  }
+}
+
+// A note that both have is given once.
+static const char *next_note(const struct comparison *comparison, size_t *position) {
+  size_t new_notes = 0;
+  while (summary_note(&comparison->new, new_notes)) new_notes++;
+  for (;;) {
+    size_t index = (*position)++;
+    if (index == 0 && comparison->caveat.text[0]) return comparison->caveat.text;
+    if (index == 0) continue;
+    if (index <= new_notes) return summary_note(&comparison->new, index - 1);
+    const char *note = summary_note(comparison->old, index - 1 - new_notes);
+    size_t same = 0;
+    while (note && same < new_notes && strcmp(note, summary_note(&comparison->new, same)) != 0)
+      same++;
+    if (!note || same == new_notes) return note;
+  }
+}
+
+static void print_comparison(const struct job *job, struct comparison *comparison) {
+  FILE *out = job->out;
+  print_side(out, "Old", &comparison->old->process);
+  print_side(out, "New", &comparison->new.process);
+  fputc('\n', out);
+  print_total_changes(out, &comparison->old->totals, &comparison->new.totals);
+  fputc('\n', out);
+  if (comparison->classes.rows.count > 0)
+    print_table(out, &comparison->classes, job->width);
+  else
+    fputs("No size class has changed.\n", out);
+  fputc('\n', out);
+  print_sites(job, &comparison->sites);
+  size_t position = 0;
+  for (const char *note; (note = next_note(comparison, &position));)
+    fprintf(out, CAUTION "Note: %s\n", note);
+}
+
+static void json_side(struct json *json, const char *key, const struct summary *summary) {
+  json_open(json, key, '{');
+  json_object(json, "process", process_columns, 0, &summary->process);
+  json_object(json, "totals", totals_columns, 0, &summary->totals);
+  json_close(json, '}');
+}
+
+static void json_comparison(struct json *json, const struct comparison *comparison) {
+  json_open(json, NULL, '{');
+  json_side(json, "old", comparison->old);
+  json_side(json, "new", &comparison->new);
+  json_object(json, "totals", totals_columns, WITH_GROWTH, &comparison->new.totals);
+  json_table(json, "classes", &comparison->classes);
+  json_table(json, "sites", &comparison->sites);
+  json_open(json, "notes", '[');
+  size_t position = 0;
+  for (const char *note; (note = next_note(comparison, &position));) json_string(json, NULL, note);
+  json_close(json, ']');
+  json_close(json, '}');
+}
+
+void write_diff(const struct job *job) {
+  const struct request *request = job->request;
+  struct comparison comparison;
+  compare(&comparison, &job->targets[0].summary, &job->targets[1].summary, request->filter);
+  struct table *sites = &comparison.sites;
+  if (request->format != FORMAT_TEXT) sites->rows.count = MIN(sites->rows.count, request->limit);
+
+  if (request->format == FORMAT_JSON) {
+    json_comparison(&(struct json){.out = job->out}, &comparison);
+  } else if (request->format == FORMAT_CSV) {
+    bool by_site =
+        request->table ? strcmp(request->table, "sites") == 0 : comparison.new.sites.count > 0;
+    print_csv(job->out, by_site ? sites : &comparison.classes);
+    if (comparison.caveat.text[0]) warnx("note: %s", comparison.caveat.text);
+  } else {
+    print_comparison(job, &comparison);
+  }
+  table_release(&comparison.classes);
+  table_release(sites);
+  free(comparison.new.sites.items);
+}

@@ -1,0 +1,143 @@
+#include "common/describe.h"
+#include "common/style.h"
+#include "common/tables.h"
+#include "heapdump/picture.h"
+
+#include <inttypes.h>
+
+enum { SITES_SHOWN = 20, LABEL_COLUMNS = 90 };
+
+static const char head[] =
+    "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n"
+    "<meta name=\"viewport\" content=\"width=device-width\">\n"
+    "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; "
+    "style-src 'unsafe-inline'; script-src 'unsafe-inline'\">\n"
+    "<style>\n"
+    "body { margin: 0 auto 3em; max-width: 1240px; font: 13px monospace; color: #222;\n"
+    "  background: #fff }\n"
+    "svg { max-width: 100%; height: auto }\n"
+    "g rect:hover { stroke: #000 }\n"
+    "h2, table, body > p, body > pre { margin: 1em 16px }\n"
+    "h2 { font-size: 15px }\n"
+    "table { border-collapse: collapse }\n"
+    "th, td { padding: 2px 10px; text-align: right; vertical-align: top; white-space: nowrap }\n"
+    "th { border-bottom: 1px solid #999 }\n"
+    ".text { text-align: left; white-space: normal }\n"
+    "tbody tr:hover { background: #e6effa }\n"
+    "pre { margin: 4px 0; white-space: pre-wrap; overflow-wrap: anywhere }\n"
+    "summary { cursor: pointer }\n"
+    ".bar { height: 11px; margin-top: 2px; background: hsl(212,70%,45%) }\n"
+    "#tip { position: fixed; padding: 6px 9px; border-radius: 4px; background: #222; color: #fff;\n"
+    "  white-space: pre; pointer-events: none }\n"
+    "</style>\n<style id=\"focus\"></style>\n";
+
+// Titles become data, or the browser would show its own late tooltip as well.
+static const char script[] =
+    "<div id=\"tip\" hidden></div>\n<script>\n"
+    "const tip = document.getElementById('tip'), dimming = document.getElementById('focus');\n"
+    "for (const title of document.querySelectorAll('svg title')) {\n"
+    "  title.parentNode.dataset.tip = title.textContent;\n"
+    "  title.remove();\n"
+    "}\n"
+    "document.addEventListener('mousemove', event => {\n"
+    "  const lines = [];\n"
+    "  for (let node = event.target; node.dataset; node = node.parentNode)\n"
+    "    if (node.dataset.tip) lines.push(node.dataset.tip);\n"
+    "  tip.textContent = lines.join('\\n');\n"
+    "  tip.hidden = lines.length == 0;\n"
+    "  const right = document.documentElement.clientWidth - tip.offsetWidth - 4;\n"
+    "  tip.style.left = Math.max(0, Math.min(event.clientX + 12, right)) + 'px';\n"
+    "  tip.style.top = event.clientY + (event.clientY > innerHeight - 70 ? -54 : 18) + 'px';\n"
+    "});\n"
+    "document.addEventListener('click', event => {\n"
+    "  const name = /^c\\d+$/.exec(event.target.closest('rect, tr')?.getAttribute('class'));\n"
+    "  dimming.textContent = name ?\n"
+    "    `g rect:not(.${name}) { opacity: .15 } tr.${name} { background: #ffe9a8 }` : '';\n"
+    "});\n"
+    "</script>\n</html>\n";
+
+static void print_escaped_draft(FILE *out, struct draft *draft) {
+  print_markup_text(out, draft_text(draft));
+  draft_release(draft);
+}
+
+static void print_stack_details(FILE *out, const struct stack *stack) {
+  struct draft text;
+  fputs("<details><summary>", out);
+  print_stack_label(draft_begin(&text), stack, LABEL_COLUMNS);
+  print_escaped_draft(out, &text);
+  fputs("</summary><pre>", out);
+  print_stack(draft_begin(&text), stack);
+  print_escaped_draft(out, &text);
+  fputs("</pre></details>", out);
+}
+
+static bool begin_cell(FILE *out, const char *tag, const struct column *column) {
+  if (!column->title || !has_column(0, column)) return false;
+  fprintf(out, "<%s%s>", tag, is_figure(column) ? "" : " class=\"text\"");
+  return true;
+}
+
+static void print_cells(FILE *out, const struct column *columns, const void *row) {
+  FOR_EACH_COLUMN (column, columns) {
+    if (!begin_cell(out, "td", column)) continue;
+    if (column->type == VALUE_STACK)
+      print_stack_details(out, value_in(row, column));
+    else if (column->type == VALUE_BAR)
+      fprintf(out, "<div class=\"bar\" style=\"width: %.0fpx\"></div>",
+              300 * *(const double *)value_in(row, column));
+    else if (text_in(row, column))
+      print_markup_text(out, text_in(row, column));
+    else
+      print_markup_text(out, figure_in(row, column).text);
+  }
+}
+
+static void print_section(FILE *out, const char *title, const struct table *table) {
+  if (table->rows.count == 0) return;
+  fprintf(out, "<h2>%s</h2>\n<table>\n<thead><tr>", title);
+  FOR_EACH_COLUMN (column, table->columns)
+    if (begin_cell(out, "th", column)) fputs(column->title, out);
+  fputs("<tbody>\n", out);
+  for (size_t i = 0; i < table->rows.count; i++) {
+    const void *row = table->rows.items[i];
+    if (table->columns == class_columns)
+      fprintf(out, "<tr class=\"c%" PRIu64 "\">", ((const struct class_row *)row)->index);
+    else
+      fputs("<tr>", out);
+    print_cells(out, table->columns, row);
+    fputc('\n', out);
+  }
+  fputs("</table>\n", out);
+}
+
+void print_html(FILE *out, const struct summary *summary, const struct heap_map *map) {
+  fprintf(out, "%s<title>Heap of ", head);
+  print_markup_text(out, summary->process.command);
+  fputs("</title>\n", out);
+  print_svg(out, summary, map);
+  fputs("<p>Point at a page for its details. Click a page or a size class to pick out that class.",
+        out);
+
+  struct table table = {.columns = NULL};
+  tabulate_classes(&table, summary);
+  print_section(out, "Size classes", &table);
+  tabulate_sites(&table, summary);
+  table_sort(&table, find_column(site_columns, "live_bytes"), false);
+  table.rows.count = MIN(table.rows.count, SITES_SHOWN);
+  print_section(out, "Largest sites", &table);
+  tabulate_threads(&table, summary);
+  print_section(out, "Threads", &table);
+  table_release(&table);
+
+  struct draft text;
+  draft_begin(&text);
+  for (size_t i = 0; i < summary->errors.count; i++) {
+    print_error(text.stream, &summary->errors.items[i]);
+    fputc('\n', text.stream);
+  }
+  print_notes(text.stream, summary);
+  fputs(summary->errors.count > 0 ? "<h2>Errors</h2>\n<pre>" : "<pre>", out);
+  print_escaped_draft(out, &text);
+  fprintf(out, "</pre>\n%s", script);
+}

@@ -1,0 +1,213 @@
+// A Protocol Buffers message may have its fields in any order, so each string, function and
+// location is written when it is first needed.
+#include "heapdump/pprof.h"
+
+#include "config.h"
+
+#include <search.h>
+#include <string.h>
+
+#if HAVE_ZLIB
+#include <zlib.h>
+#endif
+
+// The field numbers of pprof's profile.proto.
+enum {
+  PROFILE_SAMPLE_TYPE = 1,
+  PROFILE_SAMPLE = 2,
+  PROFILE_MAPPING = 3,
+  PROFILE_LOCATION = 4,
+  PROFILE_FUNCTION = 5,
+  PROFILE_STRING = 6,
+  PROFILE_TIME = 9,
+  PROFILE_COMMENT = 13,
+};
+enum { TYPE_NAME = 1, TYPE_UNIT };
+enum { SAMPLE_LOCATION = 1, SAMPLE_VALUE };
+enum {
+  MAPPING_ID = 1,
+  MAPPING_START,
+  MAPPING_LIMIT,
+  MAPPING_FILE = 5,
+  MAPPING_BUILD_ID,
+  MAPPING_HAS_FUNCTIONS,
+  MAPPING_HAS_FILES,
+  MAPPING_HAS_LINES,
+  MAPPING_HAS_INLINES,
+};
+enum { LOCATION_ID = 1, LOCATION_MAPPING, LOCATION_ADDRESS, LOCATION_LINE };
+enum { LINE_FUNCTION = 1, LINE_NUMBER };
+enum { FUNCTION_ID = 1, FUNCTION_NAME, FUNCTION_SYSTEM_NAME, FUNCTION_FILE };
+enum { WIRE_NUMBER = 0, WIRE_BYTES = 2, WIRE_BITS = 3 };
+
+struct message {
+  ARRAY_OF(uint8_t) bytes;
+};
+
+struct location {
+  uint64_t frame, id;
+};
+
+struct profile {
+  struct message message;
+  struct namer *namer;
+  uint64_t strings, functions, locations; // how many have been written
+  void *known_locations;                  // a tsearch tree
+};
+
+static void add_varint(struct message *message, uint64_t number) {
+  for (; number >= 0x80; number >>= 7) *ARRAY_APPEND(message->bytes) = (uint8_t)(number | 0x80);
+  *ARRAY_APPEND(message->bytes) = (uint8_t)number;
+}
+
+static void add_number(struct message *message, unsigned field, uint64_t number) {
+  add_varint(message, field << WIRE_BITS | WIRE_NUMBER);
+  add_varint(message, number);
+}
+
+static void add_bytes(struct message *message, unsigned field, const void *bytes, size_t size) {
+  add_varint(message, field << WIRE_BITS | WIRE_BYTES);
+  add_varint(message, size);
+  size_t end = message->bytes.count;
+  ARRAY_RESIZE(message->bytes, end + size);
+  memcpy(message->bytes.items + end, bytes, size);
+}
+
+// Frees `part`, which has at least one field.
+static void add_part(struct message *message, unsigned field, struct message *part) {
+  add_bytes(message, field, part->bytes.items, part->bytes.count);
+  free(part->bytes.items);
+}
+
+static uint64_t add_string(struct profile *profile, const char *text) {
+  add_bytes(&profile->message, PROFILE_STRING, text, strlen(text));
+  return profile->strings++;
+}
+
+// The last is the one that pprof shows unless asked otherwise.
+static void add_sample_types(struct profile *profile) {
+  static const char *const types[][2] = {
+      {"alloc_objects", "count"}, {"inuse_objects", "count"}, {"inuse_space", "bytes"}};
+  for (size_t i = 0; i < COUNT_OF(types); i++) {
+    struct message type = {.bytes = {.count = 0}};
+    add_number(&type, TYPE_NAME, add_string(profile, types[i][0]));
+    add_number(&type, TYPE_UNIT, add_string(profile, types[i][1]));
+    add_part(&profile->message, PROFILE_SAMPLE_TYPE, &type);
+  }
+}
+
+static void add_mappings(struct profile *profile) {
+  for (uint32_t number = 1; number <= namer_module_count(profile->namer); number++) {
+    const struct module *module = namer_module(profile->namer, number);
+    if (!module) continue;
+    struct message mapping = {.bytes = {.count = 0}};
+    add_number(&mapping, MAPPING_ID, number);
+    add_number(&mapping, MAPPING_START, module->start);
+    add_number(&mapping, MAPPING_LIMIT, module->end);
+    add_number(&mapping, MAPPING_FILE, add_string(profile, module->path));
+    add_number(&mapping, MAPPING_BUILD_ID, add_string(profile, module->build_id));
+    for (unsigned field = MAPPING_HAS_FUNCTIONS; field <= MAPPING_HAS_INLINES; field++)
+      add_number(&mapping, field, true);
+    add_part(&profile->message, PROFILE_MAPPING, &mapping);
+  }
+}
+
+// pprof merges the functions that have the same name.
+static uint64_t add_function(struct profile *profile, const struct call *call) {
+  char name[SHORT_NAME_BYTES];
+  call_short_name(call, name, sizeof name);
+  struct message function = {.bytes = {.count = 0}};
+  add_number(&function, FUNCTION_ID, ++profile->functions);
+  add_number(&function, FUNCTION_NAME, add_string(profile, name));
+  if (call->function)
+    add_number(&function, FUNCTION_SYSTEM_NAME, add_string(profile, call->function));
+  if (call->file) add_number(&function, FUNCTION_FILE, add_string(profile, call->file));
+  add_part(&profile->message, PROFILE_FUNCTION, &function);
+  return profile->functions;
+}
+
+static void add_location(struct profile *profile, uint64_t id, const struct call *calls,
+                         size_t count) {
+  struct message location = {.bytes = {.count = 0}};
+  add_number(&location, LOCATION_ID, id);
+  if (calls->module) {
+    add_number(&location, LOCATION_MAPPING, frame_module(calls->frame));
+    add_number(&location, LOCATION_ADDRESS,
+               calls->module->load_bias + frame_address(calls->frame) - 1);
+  }
+  for (size_t i = 0; i < count; i++) {
+    struct message line = {.bytes = {.count = 0}};
+    add_number(&line, LINE_FUNCTION, add_function(profile, &calls[i]));
+    add_number(&line, LINE_NUMBER, calls[i].line);
+    add_part(&location, LOCATION_LINE, &line);
+  }
+  add_part(&profile->message, PROFILE_LOCATION, &location);
+}
+
+static int by_frame(const void *left, const void *right) {
+  const struct location *a = left;
+  const struct location *b = right;
+  return COMPARE(a->frame, b->frame);
+}
+
+static uint64_t location_of(struct profile *profile, uint64_t frame) {
+  struct location **found =
+      tfind(&(struct location){.frame = frame}, &profile->known_locations, by_frame);
+  if (found) return (*found)->id;
+  struct location *location = must_have(malloc(sizeof *location));
+  *location = (struct location){.frame = frame, .id = ++profile->locations};
+  must_have(tsearch(location, &profile->known_locations, by_frame));
+  size_t count = 0;
+  const struct call *calls = namer_calls(profile->namer, frame, &count);
+  add_location(profile, profile->locations, calls, count);
+  return profile->locations;
+}
+
+static void add_sample(struct profile *profile, const struct site_row *site) {
+  const struct stack *stack = &site->stack;
+  struct message sample = {.bytes = {.count = 0}};
+  for (size_t i = 0; i < stack->depth; i++)
+    add_number(&sample, SAMPLE_LOCATION, location_of(profile, stack->frames[i * stack->stride]));
+  add_number(&sample, SAMPLE_VALUE, site->usage.allocations);
+  add_number(&sample, SAMPLE_VALUE, site->usage.live_blocks);
+  add_number(&sample, SAMPLE_VALUE, site->usage.live_bytes);
+  add_part(&profile->message, PROFILE_SAMPLE, &sample);
+}
+
+#if HAVE_ZLIB
+static void print_message(FILE *out, const struct message *message) {
+  enum { GZIP_WINDOW_BITS = 16 + MAX_WBITS, PIECE_BYTES = 1 << 16 };
+  z_stream stream = {.next_in = message->bytes.items};
+  if (deflateInit2(&stream, Z_DEFAULT_COMPRESSION, Z_DEFLATED, GZIP_WINDOW_BITS, MAX_MEM_LEVEL,
+                   Z_DEFAULT_STRATEGY) != Z_OK)
+    must_have(NULL);
+  for (int result = Z_OK; result == Z_OK;) {
+    uint8_t piece[PIECE_BYTES];
+    size_t left = message->bytes.count - stream.total_in;
+    stream.avail_in = (uInt)MIN(left, PIECE_BYTES);
+    stream.next_out = piece;
+    stream.avail_out = sizeof piece;
+    result = deflate(&stream, left <= PIECE_BYTES ? Z_FINISH : Z_NO_FLUSH);
+    fwrite(piece, 1, sizeof piece - stream.avail_out, out);
+  }
+  deflateEnd(&stream);
+}
+#else
+// pprof also reads a profile that is not compressed.
+static void print_message(FILE *out, const struct message *message) {
+  fwrite(message->bytes.items, 1, message->bytes.count, out);
+}
+#endif
+
+void print_pprof(FILE *out, const struct summary *summary, const struct table *sites) {
+  struct profile profile = {.namer = summary->namer};
+  add_string(&profile, "");
+  add_sample_types(&profile);
+  add_mappings(&profile);
+  for (size_t i = 0; i < sites->rows.count; i++) add_sample(&profile, sites->rows.items[i]);
+  add_number(&profile.message, PROFILE_TIME, summary->process.time_ns);
+  add_number(&profile.message, PROFILE_COMMENT, add_string(&profile, summary->process.command));
+  print_message(out, &profile.message);
+  free(profile.message.bytes.items);
+  tdestroy(profile.known_locations, free);
+}
