@@ -1,0 +1,37 @@
+// One target over time: its latest summary, with rates, growth and history.
+#pragma once
+
+#include "common/summary.h"
+
+enum { HISTORY_SAMPLES = 1024 };
+
+struct moment {
+  uint64_t time_ns, live_bytes;
+};
+
+// Closed when zeroed. It must stay at one address while it is open.
+struct watch {
+  bool is_open;
+  struct source source;
+  struct summary now;
+  unsigned features; // the WITH_ flags of its tables
+  uint64_t marked_ns;
+
+  uint32_t program;            // the one that all of this is about
+  struct summary before, mark; // their stacks are stale
+  struct moment history[HISTORY_SAMPLES];
+  size_t samples;
+};
+
+// Takes over an open source, and closes the one that it had.
+void watch_open(struct watch *watch, const struct source *source);
+void watch_close(struct watch *watch);
+// On failure, all stays as it was.
+bool watch_sample(struct watch *watch, struct failure *failure);
+// Growth is counted from the latest sample on.
+void watch_mark(struct watch *watch);
+
+// Age 0 is the latest. NULL if the history does not go back that far.
+const struct moment *watch_history(const struct watch *watch, size_t age);
+// What has become of the process, if that needs saying; else NULL.
+const char *watch_fate(const struct watch *watch);
