@@ -15,7 +15,8 @@ struct suppression_reader {
   void (*complain)(unsigned line, const char *message); // the line is then skipped
 };
 
-// How much scratch memory a file of this size needs.
+// For a file of this size.
+static inline size_t suppression_most_in(size_t size) { return size / sizeof "*:*" + 1; }
 static inline size_t suppression_scratch_bytes(size_t size) { return 2 * size + 4; }
 
 // Takes UTF-8, UTF-16 or UTF-32 with any line ends. The patterns point into `scratch`.

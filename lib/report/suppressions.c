@@ -14,7 +14,7 @@
 
 #define LARGEST_FILE (1 * MiB)
 
-enum { SHORTEST_LINE = sizeof "*:*", MOST_COMPLAINTS = 10 };
+enum { MOST_COMPLAINTS = 10 };
 
 static struct suppression *suppressions;
 static size_t count;
@@ -53,7 +53,7 @@ static long load(uint8_t *bytes) {
   long result = read_whole_file(bytes);
   if (result <= 0) return result;
   size_t size = (size_t)result;
-  size_t most = size / SHORTEST_LINE + 1;
+  size_t most = suppression_most_in(size);
   suppressions = (struct suppression *)os_map(
       align_up(most * sizeof *suppressions + suppression_scratch_bytes(size), os_page_size), 0);
   if (!suppressions) return -ENOMEM;

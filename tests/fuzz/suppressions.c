@@ -1,0 +1,37 @@
+// The parser of suppressions: every line is accepted in a usable form, or complained of.
+#include "report/suppression_file.h"
+
+#include <assert.h>
+#include <stdlib.h>
+#include <string.h>
+
+static size_t accepted;
+static unsigned last_bad_line;
+
+static void check_suppression(struct suppression suppression) {
+  size_t length = strlen(suppression.pattern);
+  assert(suppression.kinds != 0 && suppression.targets != 0 && length > 0);
+  for (size_t at = 0; at < length;) {
+    size_t count = utf8_sequence_length(suppression.pattern + at, length - at);
+    assert(count > 0);
+    at += count;
+  }
+  assert(pattern_matches(suppression.pattern, TARGET_FUNCTION, suppression.pattern));
+  assert(pattern_matches(suppression.pattern, TARGET_MODULE, suppression.pattern));
+  accepted++;
+}
+
+static void check_complaint(unsigned line, const char *message) {
+  assert(line > last_bad_line && strlen(message) > 0);
+  last_bad_line = line;
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size) {
+  static const struct suppression_reader reader = {check_suppression, check_complaint};
+  char *scratch = malloc(suppression_scratch_bytes(size));
+  accepted = last_bad_line = 0;
+  suppression_file_parse(bytes, size, scratch, &reader);
+  assert(accepted <= suppression_most_in(size));
+  free(scratch);
+  return 0;
+}

@@ -1,0 +1,87 @@
+#include "base/options.h"
+#include "base/os.h"
+
+#include <setjmp.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include <cmocka.h>
+
+static struct options parsed;
+static char complaint[256];
+
+static void keep_complaint(const char *message) {
+  snprintf(complaint, sizeof complaint, "%s", message);
+}
+
+static bool parse(const char *settings) {
+  options_set_defaults(&parsed);
+  return options_parse(&parsed, settings, keep_complaint);
+}
+
+static void every_type_and_separator_is_read(void **state) {
+  (void)state;
+  assert_true(parse(" Mode=GUARD,quarantine=2MiB:leaks\tguard-size=100-4K guard_site=0xAb\n"
+                    "log_path='a b:c' stats=off stack_depth=3 stack_depth=64"));
+  assert_int_equal(parsed.mode, MODE_GUARD);
+  assert_int_equal(parsed.quarantine, 2 * MiB);
+  assert_true(parsed.leaks && !parsed.stats);
+  assert_true(parsed.guard_size.min == 100 && parsed.guard_size.max == 4096);
+  assert_int_equal(parsed.guard_site, 0xab);
+  assert_string_equal(parsed.log_path, "a b:c");
+  assert_int_equal(parsed.stack_depth, 64);
+}
+
+static void a_bad_setting_is_named_and_spares_the_rest(void **state) {
+  (void)state;
+  static const char *const cases[][2] = {
+      {"quarantin=1M", "did you mean 'quarantine'?"},
+      {"mode=gaurd", "did you mean mode=guard?"},
+      {"mode", "no value for option 'mode'"},
+      {"stack_depth=65", "a number in 1-64"},
+      {"guard_align=24", "a power of two"},
+      {"quarantine=99999999999T", "a size such as"},
+      {"guard_size=9-3", "MIN-MAX"},
+      {"log_path='open", "'log_path' has no closing quote"},
+  };
+  static struct options expected;
+  assert_true(parse("exitcode=7"));
+  expected = parsed;
+  for (size_t i = 0; i < COUNT_OF(cases); i++) {
+    char settings[64];
+    snprintf(settings, sizeof settings, "%s:exitcode=7", cases[i][0]);
+    assert_false(parse(settings));
+    assert_non_null(strstr(complaint, cases[i][1]));
+    assert_memory_equal(&parsed, &expected, sizeof parsed);
+  }
+}
+
+static void a_percent_sign_in_the_directory_stays_itself(void **state) {
+  (void)state;
+  char directory[] = "/tmp/100%p.XXXXXX";
+  assert_non_null(mkdtemp(directory));
+  assert_int_equal(chdir(directory), 0);
+  char *real = getcwd(NULL, 0);
+  assert_true(parse("log_path=log.%p.%%") && options_anchor_path(parsed.log_path));
+  assert_int_equal(rmdir(directory), 0);
+
+  option_PATH bytes;
+  option_PATH expected;
+  struct text path = text_in(bytes, sizeof bytes);
+  options_expand_path(&path, parsed.log_path);
+  snprintf(expected, sizeof expected, "%s/log.%d.%%", real, getpid());
+  assert_string_equal(path.bytes, expected);
+  free(real);
+}
+
+int main(void) {
+  os_init();
+  const struct CMUnitTest tests[] = {
+      cmocka_unit_test(every_type_and_separator_is_read),
+      cmocka_unit_test(a_bad_setting_is_named_and_spares_the_rest),
+      cmocka_unit_test(a_percent_sign_in_the_directory_stays_itself),
+  };
+  return cmocka_run_group_tests(tests, NULL, NULL);
+}
