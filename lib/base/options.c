@@ -212,6 +212,12 @@ static void add_expectation(struct text *message, const struct option_row *row, 
 
 static int shown(struct word word) { return (int)min_size(word.length, SHOWN_BYTES); }
 
+static bool looks_like_path(struct word word) {
+  for (size_t i = 0; i < word.length; i++)
+    if (word.start[i] == '/' || word.start[i] == '.') return true;
+  return false;
+}
+
 // `value.start` is NULL for a bare name, which turns a flag on.
 static bool apply(struct options *into, struct word name, struct word value,
                   option_complaint *complain) {
@@ -228,7 +234,10 @@ static bool apply(struct options *into, struct word name, struct word value,
 
   char bytes[MESSAGE_BYTES];
   struct text message = text_in(bytes, sizeof bytes);
-  if (distance > 0) {
+  if (distance > 0 && looks_like_path(name)) {
+    text_format(&message, "stray '%.*s'; put quotes around a path with ':', ',' or spaces",
+                shown(name), name.start);
+  } else if (distance > 0) {
     text_format(&message, "unknown option '%.*s'; did you mean '%s'?", shown(name), name.start,
                 row->name);
   } else {

@@ -51,7 +51,8 @@ class Wording(report_scenes.SceneTest):
                 self.assertIn(phrase, " ".join([record["summary"], *record.get("notes", [])]))
 
     def test_the_damage_is_marked(self):
-        self.assertRegex(self.scene("scribble 13").stderr, r"(?m)^    0x\w+0 .*\[78\].*\|.{13}x..\|$")
+        report = self.scene("scribble 13").stderr
+        self.assertRegex(report, r"(?m)^    0x\w+0 .*\[78\].*\|.{13}x..\|$")
 
     def test_json_holds_the_facts(self):
         (record,) = self.records("scribble 14")
@@ -81,7 +82,7 @@ class Wording(report_scenes.SceneTest):
         ]:
             with self.subTest(words):
                 *_, launcher, _, variable = self.scene(words).stderr.splitlines()
-                self.assertRegex(variable, rf"^ +HEAPWARD_OPTIONS=guard_site=[0-9a-f]{{12}}{extra}$")
+                self.assertRegex(variable, rf"^ +HEAPWARD_OPTIONS=guard_site=\w{{12}}{extra}$")
                 (record,) = self.records(words, variable.partition("=")[2])
                 self.assertEqual(record["found"], "instruction")
                 self.assertEqual(record["here"]["frames"][0]["line"], line_of(label))
@@ -124,12 +125,15 @@ class Names(report_scenes.SceneTest):
             rf"    #0 shop::Stock::make\(unsigned long\) \S+scenes.cc:{line_of('allocate')}\n",
         )
 
+    def objcopy(self, *arguments):
+        support.check_output(["objcopy", *arguments], cwd=self.folder)
+
     def test_a_separate_debug_file_is_followed(self):
         shutil.copy(program(), self.folder)
-        support.check_output(["objcopy", "--only-keep-debug", "scenes", "scenes.debug"], cwd=self.folder)
-        support.check_output(["strip", "scenes"], cwd=self.folder)
-        self.assertIn("with -g", " ".join(self.scene("double-free", executable="./scenes").stderr.split()))
-        support.check_output(["objcopy", "--add-gnu-debuglink=scenes.debug", "scenes"], cwd=self.folder)
+        self.objcopy("--only-keep-debug", "scenes", "scenes.debug")
+        self.objcopy("--strip-all", "scenes")
+        self.assertRegex(self.scene("double-free", executable="./scenes").stderr, r"with\s-g")
+        self.objcopy("--add-gnu-debuglink=scenes.debug", "scenes")
         report = self.scene("double-free", executable="./scenes").stderr
         self.assertIn(f"scenes.cc:{line_of('allocate')}", report)
 

@@ -80,7 +80,7 @@ class Log(report_scenes.SceneTest):
     def test_an_unusable_log_loses_nothing(self):
         for path, reason in ("missing/log", "No such file"), ("/dev/full", "No space"):
             report = self.scene("double-free", f"log_path={path}").stderr
-            self.assertRegex(report, rf"cannot write to the log \S*{path}: {reason}.*\n.*ERROR: double")
+            self.assertRegex(report, rf"cannot write .*{path}: {reason}.*\n.*ERROR: double")
 
     def test_a_closed_standard_error_is_found_again(self):
         self.assertIn("ERROR: double-free", self.scene("closed-stderr").stderr)

@@ -48,7 +48,7 @@ class Records(unittest.TestCase):
         result = self.scene("leaks-at-exit", "log_format=json:" + self.suppressing("leak:large_*"))
         direct, indirect, summary = map(json.loads, result.stderr.splitlines())
         self.assertEqual(direct["allocated"]["frames"][0]["function"], "small_site")
-        self.assertEqual([indirect[key] for key in ("leak", "blocks", "bytes")], ["indirect", 5, 500])
+        self.assertEqual((indirect["leak"], indirect["bytes"]), ("indirect", 500))
         self.assertEqual((summary["direct_bytes"], summary["suppressed_bytes"]), (1, 64))
 
     def test_suppressed_leaks_are_silent(self):

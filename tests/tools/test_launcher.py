@@ -113,7 +113,8 @@ class Running(LauncherTest):
 
     def test_scripts_run(self):
         for first_line in ("#!/bin/sh", "#!/usr/bin/env sh", ""):
-            self.assertEqual(self.launch(self.write("script", f"{first_line}\nexit 3")).returncode, 3)
+            script = self.write("script", f"{first_line}\nexit 3")
+            self.assertEqual(self.launch(script).returncode, 3)
 
     def test_what_cannot_be_run(self):
         self.write("here", "")
@@ -208,9 +209,11 @@ class Manual(LauncherTest):
     def test_options_values_and_defaults_are_the_codes(self):
         table = (support.SOURCE_DIR / "lib/base/option_list.h").read_text()
         expected = {}
-        for name, kind, default, values in re.findall(r'OPTION\((\w+), (\w+), "(.*?)",\s+"(.*?)"', table):
+        rows = re.findall(r'OPTION\((\w+), (\w+), "(.*?)",\s+"(.*?)"', table)
+        for name, kind, default, values in rows:
             switch = (None, "on" if default == "1" else "off")
-            expected[name.replace("_", "-")] = switch if kind == "FLAG" else (values, default or None)
+            valued = (values, default or None)
+            expected[name.replace("_", "-")] = switch if kind == "FLAG" else valued
         expected.update(dict.fromkeys(("help", "version", "force"), (None, None)))
         self.assertEqual(self.entries(), expected)
 

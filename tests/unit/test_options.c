@@ -44,6 +44,7 @@ static void a_bad_setting_is_named_and_spares_the_rest(void **state) {
       {"guard_align=24", "a power of two"},
       {"quarantine=99999999999T", "a size such as"},
       {"guard_size=9-3", "MIN-MAX"},
+      {"files/log.txt", "put quotes around a path"},
       {"log_path='open", "'log_path' has no closing quote"},
   };
   static struct options expected;
