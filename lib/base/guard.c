@@ -41,7 +41,7 @@ void guard_init(bool try_markers) {
 }
 
 bool guard_has_markers(void) { return markers; }
-size_t guard_mprotect_budget(void) { return split_budget; }
+bool guard_has_room(void) { return markers || load_relaxed(&splits) + 2 <= split_budget; }
 
 static bool install_markers(uintptr_t start, size_t size) {
   long result = OS_CALL(SYS_madvise, start, size, ADVICE_GUARD_INSTALL);

@@ -6,8 +6,8 @@
 
 void guard_init(bool try_markers);
 bool guard_has_markers(void);
-// How many guards or windows can exist at once without markers.
-size_t guard_mprotect_budget(void);
+// Whether two more guards could be made.
+bool guard_has_room(void);
 
 // A guard inside accessible memory. The contents are lost. False if there is no guard.
 bool guard_install(uintptr_t start, size_t size);

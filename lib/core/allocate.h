@@ -1,0 +1,84 @@
+// From a heap to a live block.
+#pragma once
+
+#include "core/free_list.h"
+#include "core/single.h"
+#include "core/statistics.h"
+#include "core/tally.h"
+#include "core/thread.h"
+
+enum { LARGEST_SLOT_ALIGNMENT = 4096 };
+
+// The fast path. NULL if the page has no free slot, or something is wrong with its first.
+ALWAYS_INLINE void *plain_pop(struct page *page, size_t size, enum family family) {
+  size_t number = page->free;
+  if (unlikely(number == 0)) return NULL;
+  size_t slot_size = page->slot_size, slack = slot_size - size;
+  uintptr_t slot = slot_start(page, number);
+  size_t next = plain_link_read(page, slot);
+  if (SECURE && unlikely(next > page->capacity)) return NULL;
+  if (SECURE && unlikely(tag_of(load_relaxed(&page->states[number])) > SLOT_FREE)) return NULL;
+  page->free = (uint32_t)next;
+  page->used++;
+  tally_add(page, tally_of_block(size) + 1);
+  if (SECURE) {
+    uint64_t canary = page->canary;
+    store_word(slot, 0); // the link would give away the key
+    store_word(word_canary_address(slot + slot_size, slack), canary);
+  }
+  // Release pairs with block_in_slot, in a walk.
+  store_release(&page->states[number], plain_state(slack, family));
+  if (slot == 0) __builtin_unreachable();
+  return (void *)slot;
+}
+
+// `size` is below fast_size_limit.
+ALWAYS_INLINE void *plain_allocate_small(struct heap *heap, size_t size, enum family family) {
+  return plain_pop(heap->direct[divide_up(size + LEAST_CANARY, MIN_ALIGNMENT)], size, family);
+}
+
+// Any request, without stacks or junk. NULL when out of memory.
+void *heap_allocate(struct heap *heap, const struct request *request);
+
+// The steps of making a recorded block: take a slot, say where in it the block is, and activate it.
+
+// `block` describes what the slot held last.
+ALWAYS_INLINE bool slot_take(struct heap *heap, unsigned queue, struct block *block) {
+  struct page *page = heap->current[queue];
+  size_t number;
+  while (unlikely((number = free_list_pop(page)) == 0)) {
+    page = heap_refill(heap, queue);
+    if (!page) return false;
+  }
+  *block = block_in_slot(page, number);
+  return true;
+}
+
+// The queue of slots that hold the request with its canaries; 0 if it needs a page to itself.
+ALWAYS_INLINE unsigned recorded_queue(const struct request *request, size_t alignment) {
+  size_t size = request->size;
+  if (unlikely(size > LARGEST_SLOT || alignment > LARGEST_SLOT)) return 0;
+  if (unlikely(alignment > MIN_ALIGNMENT || request->aligned_offset))
+    size = align_up(size, alignment) + alignment - (request->aligned_offset ? 0 : MIN_ALIGNMENT);
+  size = max_size(size + LEAST_FRONT_CANARY + LEAST_REAR_CANARY, 1);
+  return size <= LARGEST_SLOT ? RECORDED_QUEUES + size_class_of(size) : 0;
+}
+
+ALWAYS_INLINE void block_place(struct block *block, const struct request *request,
+                               size_t alignment) {
+  block->start = request_start_from(request, alignment, block->room_start + LEAST_FRONT_CANARY);
+  block->size = request->size;
+}
+
+ALWAYS_INLINE void block_activate(const struct block *block, enum family family, uint64_t event) {
+  struct page *page = block->page;
+  struct slot_record *record = record_of_block(block);
+  // A single page's size and offset may not fit, and are never read from here.
+  store_relaxed(&record->allocated, (uint64_t)block->size << EVENT_BITS | event);
+  store_relaxed(&record->freed, (uint64_t)(block->start - block->room_start) << EVENT_BITS);
+  block_write_canaries(block);
+  tally_allocation(page, block->size);
+  // Release pairs with block_in_slot, in a walk.
+  store_release(&page->states[block->number], (slot_state)(SLOT_LIVE + family));
+  if (unlikely(page->kind == PAGE_SINGLE)) statistics_watch_peak();
+}

@@ -1,0 +1,3 @@
+#include "core/footprint.h"
+
+struct footprint footprint;

@@ -1,0 +1,68 @@
+#include "core/housekeeping.h"
+
+#include "base/meta.h"
+#include "base/options.h"
+#include "base/os.h"
+#include "core/abandoned.h"
+#include "core/purge.h"
+#include "core/statistics.h"
+
+enum { BEATS_PER_CLOCK = 8, SHORTEST_PERIOD = 100, ABANDONED_PER_PERIOD = 16 };
+
+static deferred_free_hook *deferred_hook;
+static void *deferred_argument;
+
+void housekeeping_set_hook(deferred_free_hook *hook, void *argument) {
+  store_relaxed(&deferred_argument, argument);
+  store_release(&deferred_hook, hook);
+}
+
+static void call_hook(struct thread *thread, bool force) {
+  thread->beats++;
+  deferred_free_hook *hook = load_acquire(&deferred_hook);
+  if (likely(!hook) || thread->in_hook) return;
+  thread->in_hook = true;
+  hook(force, thread->beats, load_relaxed(&deferred_argument));
+  thread->in_hook = false;
+}
+
+static void collect_heaps(struct thread *thread) {
+  heap_collect(&thread->heap);
+  LIST_FOR_EACH (node, &thread->heaps) heap_collect(CONTAINER_OF(node, struct heap, node));
+}
+
+static NOINLINE void look_at_clock(struct thread *thread) {
+  uint64_t now = os_milliseconds();
+  if (now >= thread->collect_at) {
+    // The first time, there has been no period to wait out.
+    if (thread->collect_at) collect_heaps(thread);
+    thread->collect_at = now + max_size(options.purge_delay, SHORTEST_PERIOD);
+  }
+  if (purge_if_due(now)) {
+    abandoned_collect(ABANDONED_PER_PERIOD);
+    statistics_sample();
+  }
+  // Threads are mostly named early, and asking takes a system call.
+  if (is_power_of_two(thread->beats) && floor_log2(thread->beats) % 3 == 0)
+    thread_publish_name(thread);
+}
+
+void housekeeping_beat(struct thread *thread) {
+  call_hook(thread, false);
+  if (load_relaxed(&thread->fired)) heap_hear_remote_frees(thread);
+  if (thread->beats % BEATS_PER_CLOCK == 0) look_at_clock(thread);
+}
+
+void housekeeping_collect(struct thread *thread, bool force) {
+  if (thread) {
+    call_hook(thread, force);
+    collect_heaps(thread);
+  }
+  if (!force) return;
+  for (size_t i = 0; thread && i < COUNT_OF(thread->stocks); i++)
+    stock_release_spare(&thread->stocks[i]);
+  abandoned_collect(SIZE_MAX);
+  purge_everything();
+  arenas_unmap_empty();
+  statistics_sample();
+}

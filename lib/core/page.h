@@ -1,0 +1,144 @@
+// A page is a run of slices cut into slots of one size, numbered from 1. Its descriptor and the
+// state of each slot lie elsewhere, out of the program's reach.
+#pragma once
+
+#include "base/random.h"
+#include "core/segment.h"
+#include "core/size_class.h"
+#include "trace/stack.h"
+
+enum page_kind {
+  PAGE_PLAIN,    // a block starts its slot, and its state gives its size
+  PAGE_RECORDED, // a record says where in its slot a block is, and who allocated and freed it
+  PAGE_GUARDED,  // recorded, and inaccessible but for the slots of live blocks
+  PAGE_SINGLE,   // recorded, and made for one large or huge block
+};
+
+// A slot's state is a tag below a detail. In a plain page the detail is the slack after the block,
+// less LEAST_CANARY; in the others, it is a free slot's link.
+typedef uint16_t slot_state;
+enum { TAG_BITS = 3, TAG_MASK = (1 << TAG_BITS) - 1, LEAST_CANARY = SECURE ? 1 : 0 };
+enum slot_tag {
+  SLOT_UNUSED,
+  SLOT_FREE,
+  SLOT_PENDING, // freed by another thread, and not yet collected
+  SLOT_QUARANTINED,
+  SLOT_LIVE,                 // plus its enum family
+  SLOT_BUSY = SLOT_LIVE + 3, // being freed or resized
+};
+
+static inline enum slot_tag tag_of(slot_state state) { return (enum slot_tag)(state & TAG_MASK); }
+static inline bool is_live(slot_state state) {
+  return tag_of(state) >= SLOT_LIVE && tag_of(state) < SLOT_BUSY;
+}
+static inline slot_state with_tag(slot_state state, enum slot_tag tag) {
+  return (slot_state)((state & ~(unsigned)TAG_MASK) | tag);
+}
+
+// Two events, each a stack below a thread id, with the block's size above one and its offset in
+// the slot above the other. A single page has those two in its descriptor.
+struct slot_record {
+  uint64_t allocated, freed;
+};
+enum { EVENT_BITS = 44 };
+
+// `owner` is a struct thread, with this bit set if the fast path of free must keep out.
+enum { OWNER_SLOW = 1, OWNER_NONE = 2 };
+
+// thread_free is a tally of remote frees (region/format.h) above these flags and the list's head.
+enum {
+  REMOTE_HEAD_MASK = 0xffff,
+  REMOTE_ARMED = 1 << 16, // the page is set aside; the next remote free must tell the owner
+  REMOTE_FIRED = 1 << 17, // one has, and the page stays until the owner has heard of it
+};
+
+// capacity = used + |free| + |local_free| + (capacity - extent), where used counts the live,
+// quarantined and pending slots.
+struct page {
+  // Read by every thread, and fixed but for the owner.
+  CACHE_ALIGNED uintptr_t base; // slot n starts at base + n * slot_size
+  uint64_t slot_reciprocal;
+  uintptr_t owner;
+  uint64_t canary;
+  uint64_t link_key;
+  struct region_page *shown; // never NULL
+  struct slot_record *records;
+  uint32_t slot_size; // 0 in a single page
+  uint16_t capacity;
+  uint8_t kind;
+  bool unlisted; // the region had no record for it
+
+  // Written by the owner alone.
+  CACHE_ALIGNED uint32_t free;
+  uint32_t local_free;
+  int32_t used;
+  int32_t wake_used; // a free that leaves no more than this in use tells the heap
+  uint64_t tally;
+  struct list_node node;
+  struct heap *heap;
+  uint16_t extent; // slots that have been on a free list
+  uint8_t queue;
+  bool set_aside; // in its heap's list of full pages
+  bool retired;   // kept although it was left empty
+
+  // Written by other threads.
+  CACHE_ALIGNED uint64_t thread_free;
+  struct page *next_fired;
+  bool host_protected; // the program has called mprotect on it
+
+  // Fixed, and seldom read.
+  bool guard_after;
+  uint8_t region_class;
+  uint32_t record;
+  struct segment *segment;
+  uintptr_t start;
+  size_t size;
+
+  slot_state states[]; // capacity + 2; the first and the last stay SLOT_UNUSED
+};
+
+// Follows the record of a single page. Written by whoever holds the block.
+struct single {
+  uintptr_t room_start, room_end;
+  uintptr_t start;
+  size_t size;
+  uint32_t resizes; // in small steps, by it and the blocks that it was copied from
+  bool guarded;     // the block, rather than its canary, touches a guard
+  bool sealed;      // the room is inaccessible
+  bool zeroed;      // when it was made
+  bool purged;      // since it was freed
+};
+
+static inline struct single *single_of(const struct page *page) {
+  return (struct single *)(void *)(page->records + 2);
+}
+
+enum { RECIPROCAL_SHIFT = 40 };
+
+// For an address in a page that is not single: from 0 to capacity + 1.
+ALWAYS_INLINE size_t slot_number(const struct page *page, uintptr_t address) {
+  return (address - page->base) * page->slot_reciprocal >> RECIPROCAL_SHIFT;
+}
+
+ALWAYS_INLINE uintptr_t slot_start(const struct page *page, size_t number) {
+  return page->base + number * page->slot_size;
+}
+
+struct page_plan {
+  enum page_kind kind;
+  unsigned queue;
+  unsigned region_class;
+  size_t slot_size;
+  size_t slices;
+};
+
+// A page over the given slices, with no owner and not yet in the page map; NULL on failure.
+struct page *page_create(const struct page_plan *plan, struct segment *segment, uintptr_t start,
+                         struct random *random);
+void page_open(struct page *page);
+// Its slices become free in a segment that is not huge. `counter` gets its count of allocations.
+void page_destroy(struct page *page, struct thread *counter);
+
+// The first page of the segment that ends after `address`, or NULL. The caller owns the segment or
+// holds its lock.
+struct page *page_in_segment(const struct segment *segment, uintptr_t address);

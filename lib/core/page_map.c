@@ -1,0 +1,51 @@
+#include "core/page_map.h"
+
+#include "base/meta.h"
+
+struct map_leaf *page_map[MAP_FANOUT];
+
+bool page_map_cover(uintptr_t start, size_t size) {
+  static struct map_leaf *spare; // left by the loser of a race
+  size_t last = (start + size - 1) >> LEAF_SHIFT;
+  if (last >= MAP_FANOUT) return false;
+  for (size_t i = start >> LEAF_SHIFT; i <= last; i++) {
+    if (load_acquire(&page_map[i])) continue;
+    struct map_leaf *leaf = __atomic_exchange_n(&spare, NULL, __ATOMIC_ACQ_REL);
+    if (!leaf) leaf = meta_map_table(sizeof *leaf);
+    if (!leaf) return false;
+    struct map_leaf *absent = NULL;
+    if (!compare_and_swap(&page_map[i], &absent, leaf)) store_release(&spare, leaf);
+  }
+  return true;
+}
+
+static struct map_leaf *leaf_of(uintptr_t address) {
+  return load_acquire(&page_map[address >> LEAF_SHIFT]);
+}
+
+static size_t entry_of(uintptr_t address) { return (uint16_t)(address >> SLICE_SHIFT); }
+
+void page_map_set(uintptr_t start, size_t size, struct page *page) {
+  for (uintptr_t at = start; at < start + size; at += SLICE_BYTES)
+    store_release(&leaf_of(at)->pages[entry_of(at)], page);
+}
+
+void page_map_bury(uintptr_t start, size_t size, struct grave grave) {
+  for (uintptr_t at = start; at < start + size; at += SLICE_BYTES) {
+    struct map_leaf *leaf = leaf_of(at);
+    struct grave *entry = &leaf->graves[entry_of(at)];
+    // A huge block needs one grave, and leaves the rest of the table untouched.
+    if (SECURE && (grave.slot_size || at == align_down(grave.first, SLICE_BYTES) || entry->first))
+      *entry = grave;
+    store_release(&leaf->pages[entry_of(at)], NULL);
+  }
+}
+
+struct grave page_map_grave(uintptr_t address) {
+  if (address >> LEAF_SHIFT >= MAP_FANOUT || !leaf_of(address)) return (struct grave){0};
+  struct grave grave = leaf_of(address)->graves[entry_of(address)];
+  size_t slot = grave.slot_size;
+  bool starts_block =
+      slot ? address >= grave.first && (address - grave.first) % slot == 0 : address == grave.first;
+  return starts_block ? grave : (struct grave){0};
+}
