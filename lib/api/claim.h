@@ -1,0 +1,12 @@
+// Holds what a caller says of a block against what we know of it.
+#pragma once
+
+#include "api/dispatch.h"
+
+COLD void claim_dispute(const struct block *block, const struct claim *claim, size_t size);
+
+static inline void claim_check(const struct block *block, const struct claim *claim, size_t size) {
+  if (SECURE && unlikely(family_of(block->state) != claim->family ||
+                         (size != SIZE_UNKNOWN && size != block->size)))
+    claim_dispute(block, claim, size);
+}

@@ -1,0 +1,202 @@
+#include "api/dispatch.h"
+
+#include "api/claim.h"
+#include "api/start.h"
+#include "base/libc.h"
+#include "base/options.h"
+#include "core/housekeeping.h"
+#include "debug/quarantine.h"
+#include "debug/tracked.h"
+
+#include <errno.h>
+
+// A guarded block moves to stay against its guard, until it has changed by a small step this often.
+enum { EXACT_RESIZES = 8, SMALL_STEP_DIVISOR = 8 };
+// A bigger block gives its memory back as it is copied, so that a move does not double it.
+#define MOVE_STEP (4 * MiB)
+
+ALWAYS_INLINE stack_id stack_if_wanted(struct thread *thread) {
+  return debugging() ? tracked_stack(thread) : 0;
+}
+
+ALWAYS_INLINE void *try_allocate(struct heap *heap, const struct request *request, stack_id stack) {
+  return debugging() ? tracked_allocate(heap, request, stack) : heap_allocate(heap, request);
+}
+
+static COLD void *allocate_in_need(struct heap *heap, const struct request *request,
+                                   stack_id stack) {
+  struct request least = *request;
+  least.reserve = 0;
+  void *block = NULL;
+  if (request->size <= LARGEST_REQUEST) {
+    if (request->reserve) block = try_allocate(heap, &least, stack);
+    if (block) return block;
+    if (debugging()) quarantine_flush(heap->thread);
+    housekeeping_collect(heap->thread, true);
+    block = try_allocate(heap, &least, stack);
+  }
+  if (!block) errno = ENOMEM;
+  return block;
+}
+
+ALWAYS_INLINE void *allocate_at(struct heap *heap, const struct request *request, stack_id stack) {
+  void *block = try_allocate(heap, request, stack);
+  return likely(block) ? block : allocate_in_need(heap, request, stack);
+}
+
+static bool is_private(const struct request *request) {
+  return unlikely(private_depth > 0) && request->alignment <= MIN_ALIGNMENT;
+}
+
+ALWAYS_INLINE void *allocate_generally(struct heap *heap, const struct request *request) {
+  void *block = is_private(request) ? private_allocate(request->size) : NULL;
+  if (block) return block;
+  struct thread *thread = thread_ensure();
+  if (unlikely(!thread)) {
+    errno = ENOMEM;
+    return NULL;
+  }
+  return allocate_at(heap ? heap : default_heap, request, stack_if_wanted(thread));
+}
+
+void *allocate_in(struct heap *heap, const struct request *request) {
+  return allocate_generally(heap, request);
+}
+
+NOINLINE void *allocate_unaligned(size_t size, enum family family) {
+  return allocate_generally(NULL, &(struct request){.size = size, .family = family});
+}
+
+// A thread that only frees still gets a state, for its counters and its caches.
+ALWAYS_INLINE struct thread *thread_for_free(void) {
+  return likely(current_thread) || thread_has_ended || private_depth ? current_thread
+                                                                     : thread_ensure();
+}
+
+ALWAYS_INLINE void release_at(struct thread *thread, const struct block *block, stack_id stack) {
+  if (debugging())
+    tracked_release(thread, block, stack);
+  else
+    block_release(block);
+}
+
+void release_seized(const struct block *block) {
+  release_at(current_thread, block, stack_if_wanted(current_thread));
+}
+
+NOINLINE void release_slowly(void *pointer, const struct claim *claim, size_t size) {
+  if (!pointer) return;
+  if (unlikely(private_pool_owns(pointer))) {
+    private_free(pointer);
+    return;
+  }
+  struct thread *thread = thread_for_free();
+  __builtin_prefetch(pointer, 1);
+  stack_id stack = stack_if_wanted(thread);
+  struct block block;
+  if (!block_seize((uintptr_t)pointer, claim->function, &block)) return;
+  claim_check(&block, claim, size);
+  release_at(thread, &block, stack);
+}
+
+static uint32_t resizes_after(const struct block *block, size_t size) {
+  size_t step = max_size(size, block->size) - min_size(size, block->size);
+  if (block->page->kind != PAGE_SINGLE || step > block->size / SMALL_STEP_DIVISOR) return 0;
+  return (uint32_t)min_size(single_of(block->page)->resizes + 1, EXACT_RESIZES);
+}
+
+static bool may_stay(const struct block *block, const struct request *request) {
+  if (request->alignment && (block->start + request->aligned_offset) % request->alignment != 0)
+    return false;
+  if (block_is_guarded(block) && resizes_after(block, request->size) < EXACT_RESIZES)
+    return options.guard_side == GUARD_ABOVE &&
+           align_up(request->size, options.guard_align) == block->room_end - block->start;
+  return block_can_resize(block, request->size);
+}
+
+static void resize_at(struct thread *thread, struct block *block, size_t size, stack_id stack) {
+  if (debugging())
+    tracked_resize(thread, block, size, stack);
+  else
+    block_resize(block, size);
+}
+
+// Growing by half again makes a run of small steps take linear time in all.
+static size_t reserve_for(const struct block *block, const struct request *request) {
+  if (request->size <= block->size || block->page->kind != PAGE_SINGLE) return 0;
+  if (block_is_guarded(block) && request->resizes < EXACT_RESIZES) return 0;
+  size_t ample = block->size + block->size / 2;
+  return ample - min_size(ample, request->size);
+}
+
+static void move_contents(void *to, const struct block *from, size_t size) {
+  size_t done = 0;
+  if (from->page->kind == PAGE_SINGLE && !from->page->segment->span.arena) {
+    for (size_t step; (step = MOVE_STEP - (from->start + done) % MOVE_STEP) < size - done;
+         done += step) {
+      copy_bytes((char *)to + done, (const void *)(from->start + done), step);
+      if (step == MOVE_STEP) os_purge(from->start + done, step);
+    }
+  }
+  copy_bytes((char *)to + done, (const void *)(from->start + done), size - done);
+}
+
+static void *reallocate_private(struct heap *heap, void *pointer, const struct request *request) {
+  void *moved = allocate_in(heap, request);
+  if (!moved) return NULL;
+  copy_bytes(moved, pointer, min_size(private_size(pointer), request->size));
+  private_free(pointer);
+  return moved;
+}
+
+void *reallocate(struct heap *heap, void *pointer, const struct request *request,
+                 const char *function) {
+  if (!pointer) return allocate_in(heap, request);
+  if (unlikely(private_pool_owns(pointer))) return reallocate_private(heap, pointer, request);
+  struct thread *thread = thread_ensure();
+  stack_id stack = stack_if_wanted(thread);
+  struct block block;
+  if (unlikely(!thread) || !block_seize((uintptr_t)pointer, function, &block)) {
+    errno = ENOMEM;
+    return NULL;
+  }
+  claim_check(&block, &(struct claim){function, request->family}, SIZE_UNKNOWN);
+  size_t old_size = block.size;
+  if (may_stay(&block, request)) {
+    resize_at(thread, &block, request->size, stack);
+    if (request->zeroed && request->size > old_size)
+      fill_bytes(block.start + old_size, 0, request->size - old_size);
+    block_let_go(&block);
+    return pointer;
+  }
+
+  struct request moving = *request;
+  moving.resizes = resizes_after(&block, request->size);
+  moving.reserve = reserve_for(&block, &moving);
+  void *moved = allocate_at(heap ? heap : default_heap, &moving, stack);
+  if (!moved) {
+    block_let_go(&block);
+    return NULL;
+  }
+  move_contents(moved, &block, min_size(old_size, request->size));
+  release_at(thread, &block, stack);
+  return moved;
+}
+
+bool resize_in_place(void *pointer, size_t size, const char *function) {
+  struct thread *thread = pointer && !private_pool_owns(pointer) ? thread_ensure() : NULL;
+  if (!thread) return false;
+  stack_id stack = stack_if_wanted(thread);
+  struct block block;
+  if (!block_seize((uintptr_t)pointer, function, &block)) return false;
+  bool fits = block_can_resize(&block, size);
+  if (fits) resize_at(thread, &block, size, stack);
+  block_let_go(&block);
+  return fits;
+}
+
+size_t requested_size(const void *pointer) {
+  if (unlikely(private_pool_owns(pointer))) return private_size(pointer);
+  struct block block;
+  return block_find_live((uintptr_t)pointer, &block) ? block.size : 0;
+}

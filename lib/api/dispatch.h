@@ -1,0 +1,52 @@
+// The ways in from every public function: a fast path, and behind it one that goes by the mode.
+#pragma once
+
+#include "base/private_pool.h"
+#include "core/allocate.h"
+#include "core/release.h"
+
+// `heap` is NULL for the thread's default. Returns NULL and sets errno to ENOMEM on failure;
+// otherwise errno is kept, here and below.
+void *allocate_in(struct heap *heap, const struct request *request);
+void *allocate_unaligned(size_t size, enum family family);
+
+ALWAYS_INLINE void *allocate_quickly(size_t size, enum family family) {
+  return likely(size < fast_size_limit) ? plain_allocate_small(default_heap, size, family) : NULL;
+}
+
+ALWAYS_INLINE void *allocate(size_t size, enum family family) {
+  void *block = allocate_quickly(size, family);
+  return likely(block) ? block : allocate_unaligned(size, family);
+}
+
+// What the caller says of the block that it frees.
+struct claim {
+  const char *function;
+  enum family family;
+};
+
+// `size` is SIZE_UNKNOWN unless the caller gave one. `pointer` may be NULL.
+void release_slowly(void *pointer, const struct claim *claim, size_t size);
+
+// `claim` is a constant.
+ALWAYS_INLINE void release(void *pointer, const struct claim *claim) {
+  if (unlikely(!plain_release((uintptr_t)pointer, claim->family, false, 0)))
+    release_slowly(pointer, claim, SIZE_UNKNOWN);
+}
+
+ALWAYS_INLINE void release_sized(void *pointer, const struct claim *claim, size_t size) {
+  if (unlikely(!plain_release((uintptr_t)pointer, claim->family, true, size)))
+    release_slowly(pointer, claim, size);
+}
+
+// Frees a seized block, by way of the quarantine if there is one.
+void release_seized(const struct block *block);
+
+// Like realloc, but a size of 0 is a size like any other. `request->zeroed` applies to the growth.
+void *reallocate(struct heap *heap, void *pointer, const struct request *request,
+                 const char *function);
+// Changes the size of a live block if that can be done where it is.
+bool resize_in_place(void *pointer, size_t size, const char *function);
+
+// The size that was asked for; 0 for NULL, or for anything but the start of a live block.
+size_t requested_size(const void *pointer);

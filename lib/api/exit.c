@@ -1,0 +1,34 @@
+#include "api/exit.h"
+
+#include "base/options.h"
+#include "core/statistics.h"
+#include "debug/check.h"
+#include "region/dump.h"
+#include "region/sites.h"
+#include "report/report.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+// A report ends the process before exit gets to this. Unlike fflush, it waits for no stream's lock.
+static void save_output(void) { (void)fcloseall(); }
+
+static void dump(void) {
+  statistics_sample();
+  sites_publish_modules();
+  long result = region_dump(options.dump_at_exit, REGION_CAUSE_EXIT);
+  if (result < 0)
+    warn("cannot save dump_at_exit=%s: %s", options.dump_at_exit, strerrordesc_np((int)-result));
+}
+
+static void at_exit(int status, void *unused) {
+  (void)status;
+  (void)unused;
+  if (options.dump_at_exit[0]) dump();
+  check_heap("the exit check", save_output);
+  report_finish();
+}
+
+// Registered before main, and tied to no library, it runs after every destructor.
+void exit_register_handler(void) { (void)on_exit(at_exit, NULL); }

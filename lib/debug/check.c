@@ -1,0 +1,86 @@
+#include "debug/check.h"
+
+#include "core/blame.h"
+#include "core/protection.h"
+#include "core/walk.h"
+
+enum { PATROL_SLOTS = 24, CONFIRMATIONS = 200 };
+
+struct inspection {
+  const char *moment;
+  size_t slots_left;
+  bool thorough; // includes quarantined blocks, and those that the program has protected
+  bool found;
+  struct error error;
+};
+
+static struct walk patrol_walk; // under segments_lock
+
+// The blocks' threads run on, and may be writing what these read.
+#define RACY __attribute__((no_sanitize("thread")))
+
+RACY static bool looks_damaged(const struct block *block) {
+  if (is_live(block->state)) return !block_canaries_are_intact(block);
+  if (tag_of(block->state) != SLOT_QUARANTINED || block_gets_sealed(block)) return false;
+  return !block_poison_is_intact(block) || !block_canaries_are_intact(block);
+}
+
+// A slot that is freed and used again between two loads looks damaged, but not for long.
+static bool stays_damaged(const struct block *block) {
+  for (int i = 0; i < CONFIRMATIONS; i++) {
+    if (i % 50 == 1) os_yield();
+    __atomic_thread_fence(__ATOMIC_SEQ_CST);
+    struct block now = block_in_slot(block->page, block->number);
+    if (now.state != block->state || now.start != block->start || now.size != block->size ||
+        !looks_damaged(&now))
+      return false;
+  }
+  return true;
+}
+
+static bool may_read(const struct block *block, bool thorough) {
+  if (!is_live(block->state)) return thorough && !load_relaxed(&block->page->host_protected);
+  if (load_relaxed(&block->page->host_protected))
+    return thorough && block_canaries_are_readable(block);
+  // A program can also protect the last page of an aligned block by a bare system call.
+  bool at_risk = block->start % os_page_size == 0 && block->size % os_page_size != 0 &&
+                 block->room_end - block->start >= os_page_size;
+  return !at_risk || os_can_read(block->start + block->size - 1);
+}
+
+// A record that is being rewritten may describe a block that does not fit its slot.
+static bool is_coherent(const struct block *block) {
+  return block->start + block->size <= block->room_end;
+}
+
+RACY static bool inspect(const struct block *block, void *context) {
+  struct inspection *inspection = context;
+  if (is_coherent(block) && may_read(block, inspection->thorough) &&
+      unlikely(looks_damaged(block)) && stays_damaged(block))
+    inspection->found = diagnose_damage(block, inspection->moment, &inspection->error);
+  return !inspection->found && --inspection->slots_left > 0;
+}
+
+size_t check_heap(const char *moment, void (*before_report)(void)) {
+  struct walk walk = {0};
+  size_t damaged = 0;
+  uintptr_t last_blamed = 0;
+  while (SECURE) {
+    struct inspection inspection = {.moment = moment, .slots_left = SIZE_MAX, .thorough = true};
+    if (walk_slots(&walk, inspect, &inspection)) break;
+    // One overflow may have damaged a row of blocks.
+    if (inspection.error.block.start == last_blamed) continue;
+    last_blamed = inspection.error.block.start;
+    if (damaged++ == 0 && before_report) before_report();
+    report_error(&inspection.error);
+  }
+  return damaged;
+}
+
+void check_patrol(void) {
+  if (!segments_try_lock()) return;
+  struct inspection inspection = {.moment = "the patrol", .slots_left = PATROL_SLOTS};
+  if (walk_slots_locked(&patrol_walk, inspect, &inspection)) patrol_walk = (struct walk){0};
+  segments_unlock();
+  if (inspection.found) report_error(&inspection.error);
+}

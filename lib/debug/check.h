@@ -1,0 +1,11 @@
+// Looks for damage to blocks that nobody is freeing.
+#pragma once
+
+#include "base/lock.h"
+
+// Verifies the canaries of every live block and the poison of every quarantined one, and reports
+// each damaged block. `moment` names the occasion. `before_report` may be NULL. Returns the count.
+size_t check_heap(const char *moment, void (*before_report)(void));
+
+// Verifies the next few live blocks, going round the heap.
+void check_patrol(void);

@@ -1,0 +1,117 @@
+#include "debug/fault.h"
+
+#include "base/guard.h"
+#include "core/blame.h"
+
+#include <ucontext.h>
+
+#if defined(__x86_64__)
+static enum error_access access_in(const ucontext_t *context) {
+  enum { BY_WRITE = 2, BY_FETCH = 16 };
+  greg_t cause = context->uc_mcontext.gregs[REG_ERR];
+  return cause & BY_FETCH ? ACCESS_NONE : cause & BY_WRITE ? ACCESS_WRITE : ACCESS_READ;
+}
+#elif defined(__aarch64__)
+// The syndrome register is in one of the records that follow the general registers.
+static enum error_access access_in(const ucontext_t *context) {
+  enum { WRITE_NOT_READ = 1 << 6 };
+  const unsigned char *at = context->uc_mcontext.__reserved;
+  for (const struct _aarch64_ctx *head; (head = (const void *)at)->magic; at += head->size)
+    if (head->magic == ESR_MAGIC)
+      return ((const struct esr_context *)head)->esr & WRITE_NOT_READ ? ACCESS_WRITE : ACCESS_READ;
+  return ACCESS_NONE;
+}
+#else
+static enum error_access access_in(const ucontext_t *context) {
+  (void)context;
+  return ACCESS_NONE;
+}
+#endif
+
+static size_t distance(const struct block *block, uintptr_t address) {
+  if (tag_of(block->state) == SLOT_UNUSED) return SIZE_MAX;
+  if (address < block->start) return block->start - address;
+  return address - min_size(address, block->start + block->size);
+}
+
+static bool is_in_room(const struct block *block, uintptr_t address) {
+  return address >= block->room_start && address < block->room_end;
+}
+
+// A guard between two slots belongs to the nearer block.
+static struct block nearest(struct block block, uintptr_t address) {
+  if (address < block.room_end || block.number == block.page->capacity) return block;
+  struct block next = block_in_slot(block.page, block.number + 1);
+  return distance(&next, address) < distance(&block, address) ? next : block;
+}
+
+static bool is_behind_our_guard(const struct block *block, uintptr_t address) {
+  const struct page *page = block->page;
+  if (page->guard_after && address >= page->start + page->size - os_page_size) return true;
+  if (!block_gets_sealed(block)) return false;
+  // In a live block, it is the program that has taken access away.
+  return !is_in_room(block, address) ||
+         !(is_live(block->state) || tag_of(block->state) == SLOT_BUSY);
+}
+
+// The guards at a segment's ends are in no page. The block, if any, is the one next to the guard.
+static bool find_segment_guard(uintptr_t address, struct block *block) {
+  uintptr_t guard = align_down(address, os_page_size);
+  uintptr_t beside[] = {guard + os_page_size, guard - 1};
+  for (size_t side = 0; side < COUNT_OF(beside); side++)
+    if (block_near(beside[side], block) && block->page->segment->guards[side] == guard) return true;
+  return false;
+}
+
+// An overflow that ran through other slots to get here started at the lowest damaged block.
+static struct block origin_of_run(struct block block, uintptr_t address) {
+  if (address < block.room_end || block_gets_sealed(&block)) return block;
+  for (size_t number = block.number; number > 0; number--) {
+    struct block below = block_in_slot(block.page, number);
+    struct error error;
+    if (tag_of(below.state) == SLOT_UNUSED) continue;
+    bool found = diagnose_damage(&below, NULL, &error) && block_near(error.block.start, &below);
+    return found ? below : block;
+  }
+  return block;
+}
+
+static struct error error_at(const struct block *block, uintptr_t address) {
+  struct error error = error_about(block);
+  if (!error.block.start)
+    error.kind = ERROR_WILD_ACCESS;
+  else if (error.block.freed && (is_in_room(block, address) || block_gets_sealed(block)))
+    error.kind = ERROR_USE_AFTER_FREE;
+  else
+    error.kind = address < block->start ? ERROR_UNDERFLOW : ERROR_OVERFLOW;
+  return error;
+}
+
+static void let_through(const struct block *block, uintptr_t address) {
+  uintptr_t page = align_down(address, os_page_size);
+  if (guard_has_markers()) guard_remove(page, os_page_size);
+  os_protect(page, os_page_size, true);
+  if (block->page->kind == PAGE_SINGLE) single_of(block->page)->purged = false;
+}
+
+bool fault_claim(const siginfo_t *signal, const void *context) {
+  if (!SECURE || (signal->si_code != SEGV_MAPERR && signal->si_code != SEGV_ACCERR)) return false;
+  uintptr_t address = (uintptr_t)signal->si_addr;
+  struct block block;
+  if (block_near(address, &block)) {
+    if (!is_behind_our_guard(&block, address)) return false;
+    if (block.page->kind == PAGE_GUARDED) block = nearest(block, address);
+  } else if (!find_segment_guard(address, &block)) {
+    return false;
+  }
+  block = origin_of_run(block, address);
+  struct error error = error_at(&block, address);
+  error.access = access_in(context);
+  error.moment = FOUND_AT_INSTRUCTION;
+  error.address = address;
+  error.context = context;
+  error.in_heap = true;
+  report_error(&error);
+  let_through(&block, address);
+  return true;
+}

@@ -1,0 +1,110 @@
+#include "debug/guarded.h"
+
+#include "base/guard.h"
+#include "base/libc.h"
+#include "base/options.h"
+#include "core/allocate.h"
+
+#include <sys/syscall.h>
+#include <sys/sysinfo.h>
+
+#define LARGEST_GUARDED_SLOT (32 * KiB)
+
+// Guards take as much address space again as the blocks' own pages.
+enum { SHARE_OF_MEMORY = 2, SHARE_OF_ADDRESS_LIMIT = 8 };
+
+bool guarding;
+static size_t budget, spent;
+
+void guarded_init(void) {
+  guarding = options.mode == MODE_GUARD || options.guard_sample || options.guard_size.given ||
+             options.guard_site;
+  if (!guarding) return;
+  budget = options.guard_budget;
+  struct sysinfo machine;
+  if (budget == 0)
+    budget = OS_CALL(SYS_sysinfo, &machine) == 0
+                 ? machine.totalram * machine.mem_unit / SHARE_OF_MEMORY
+                 : 1 * GiB;
+  budget = min_size(budget, os_address_space_limit() / SHARE_OF_ADDRESS_LIMIT);
+}
+
+static bool is_sampled(struct thread *thread) {
+  struct thread_debug *debug = &thread->debug;
+  // A random gap, so that no pattern of allocations can stay between the samples.
+  if (debug->until_sample == 0)
+    debug->until_sample =
+        1 + (int64_t)(random_quick(&thread->dice) % (2 * (uint64_t)options.guard_sample - 1));
+  return --debug->until_sample == 0;
+}
+
+bool guarded_is_wanted(struct thread *thread, size_t size, stack_id stack) {
+  const option_RANGE *sizes = &options.guard_size;
+  return options.mode == MODE_GUARD || (options.guard_sample && is_sampled(thread)) ||
+         (sizes->given && size >= sizes->min && size <= sizes->max) ||
+         (options.guard_site && stack && stack_by_id(stack).site_id == options.guard_site);
+}
+
+// What a guard costs is the rounding to whole pages, which for a big block is little.
+static size_t cost_of(size_t room) { return min_size(room, LARGEST_GUARDED_SLOT); }
+
+static bool give_up(const char *reason) {
+  static bool said;
+  if (!__atomic_exchange_n(&said, true, __ATOMIC_RELAXED))
+    warn("%s; blocks that cannot be guarded get the checks of mode=debug", reason);
+  return false;
+}
+
+static bool out_of_guards(void) {
+  if (guard_has_markers()) return false; // out of memory, which the caller finds for itself
+  return give_up("without guard markers (Linux 6.13), guards have used their share of "
+                 "vm.max_map_count");
+}
+
+static bool take_slot(struct heap *heap, const struct request *request, size_t alignment,
+                      size_t pages, struct block *block) {
+  if (!slot_take(heap, GUARDED_QUEUES + (unsigned)pages, block)) return out_of_guards();
+  if (!guard_open_window(block->room_start, block->room_end - block->room_start)) {
+    struct page *page = block->page;
+    link_write(page, block->number, page->free, tag_of(block->state));
+    page->free = (uint32_t)block->number;
+    page->used--;
+    return out_of_guards();
+  }
+  block->size = request->size;
+  block->start = options.guard_side == GUARD_BELOW
+                     ? request_start_from(request, alignment, block->room_start)
+                     : request_start_below(request, alignment, block->room_end - request->size);
+  // A marker leaves nothing of what was there.
+  if (request->zeroed && !guard_has_markers()) fill_bytes(block->start, 0, block->size);
+  return true;
+}
+
+bool guarded_take(struct heap *heap, const struct request *request, struct block *block) {
+  if (request->size > LARGEST_REQUEST) return false;
+  if (load_relaxed(&spent) >= budget) return give_up("guarded blocks have used up guard_budget");
+  size_t alignment = request->alignment ? request->alignment : options.guard_align;
+  bool below = options.guard_side == GUARD_BELOW;
+  // The end that is away from the guard has a canary.
+  size_t room = align_up(request->size, alignment) + (request->aligned_offset ? alignment : 0) +
+                (below ? LEAST_REAR_CANARY : LEAST_FRONT_CANARY);
+  bool in_slot = room <= max_size(LARGEST_GUARDED_SLOT, os_page_size) &&
+                 alignment <= os_page_size && request->reserve == 0;
+  if (!in_slot && !guard_has_room()) return out_of_guards();
+  bool taken = in_slot ? take_slot(heap, request, alignment, divide_up(room, os_page_size), block)
+                       : single_take(heap, request, alignment,
+                                     below ? PLACE_AT_LOWER_GUARD : PLACE_AT_UPPER_GUARD, block);
+  if (taken) add_relaxed(&spent, cost_of(block->room_end - block->room_start));
+  return taken;
+}
+
+void guarded_count_free(const struct block *block) {
+  subtract_relaxed(&spent, cost_of(block->room_end - block->room_start));
+}
+
+void guarded_seal(const struct block *block) {
+  // A walk that saw the block live ends before its memory goes.
+  lock_acquire(&block->page->segment->lock);
+  lock_release(&block->page->segment->lock);
+  guard_close_window(block->room_start, block->room_end - block->room_start);
+}

@@ -1,0 +1,16 @@
+// Freed blocks wait here before their slots are used again: poisoned, or else inaccessible.
+#pragma once
+
+#include "core/block.h"
+#include "core/thread.h"
+
+void quarantine_init(void);
+
+// Takes a seized block that has been counted as freed. `thread` may be NULL.
+void quarantine_add(struct thread *thread, const struct block *block);
+// Lets go of all but what other threads have freed last. Returns whether there was anything.
+bool quarantine_flush(struct thread *thread);
+
+void quarantine_across_fork(enum fork_stage stage);
+// In a forked child, before the threads are restarted.
+void quarantine_republish(void);
