@@ -1,10 +1,6 @@
 #include "api/start.h"
 
-#include "api/exit.h"
-#include "api/fork.h"
-#include "api/signals.h"
 #include "base/guard.h"
-#include "base/libc.h"
 #include "base/options.h"
 #include "base/os.h"
 #include "base/private_pool.h"
@@ -78,18 +74,5 @@ void library_start(void) {
   store_release(&library_started, true);
   lock_release(&lock);
   private_calls_end(resumed);
-  errno = saved_errno;
-}
-
-__attribute__((constructor)) static void finish_starting(void) {
-  library_ensure_started();
-  int saved_errno = errno;
-  size_t resumed = private_calls_begin();
-  libc_resolve();
-  fork_register_handlers();
-  exit_register_handler();
-  private_calls_end(resumed);
-  trace_load_unwinder();
-  if (SECURE) signals_install_handler();
   errno = saved_errno;
 }

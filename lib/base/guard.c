@@ -1,5 +1,6 @@
 #include "base/guard.h"
 
+#include "base/libc.h"
 #include "base/os.h"
 
 #include <errno.h>
@@ -64,8 +65,10 @@ static bool split_mapping(uintptr_t start, size_t size, bool accessible) {
   return false;
 }
 
-static void join_mapping(uintptr_t start, size_t size, bool accessible) {
-  if (os_protect(start, size, accessible)) subtract_relaxed(&splits, 1);
+static bool join_mapping(uintptr_t start, size_t size, bool accessible) {
+  if (!os_protect(start, size, accessible)) return false;
+  subtract_relaxed(&splits, 1);
+  return true;
 }
 
 bool guard_install(uintptr_t start, size_t size) {
@@ -76,11 +79,8 @@ bool guard_install(uintptr_t start, size_t size) {
   return false;
 }
 
-void guard_remove(uintptr_t start, size_t size) {
-  if (!markers)
-    join_mapping(start, size, true);
-  else
-    remove_markers(start, size);
+bool guard_remove(uintptr_t start, size_t size) {
+  return markers ? remove_markers(start, size) : join_mapping(start, size, true);
 }
 
 bool guard_open_window(uintptr_t start, size_t size) {
@@ -89,7 +89,8 @@ bool guard_open_window(uintptr_t start, size_t size) {
 
 void guard_close_window(uintptr_t start, size_t size) {
   if (markers) {
-    install_markers(start, size);
+    if (install_markers(start, size)) return;
+    if (remove_markers(start, size)) fill_bytes(start, 0, size);
   } else {
     os_purge(start, size);
     join_mapping(start, size, false);

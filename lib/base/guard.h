@@ -11,8 +11,10 @@ bool guard_has_room(void);
 
 // A guard inside accessible memory. The contents are lost. False if there is no guard.
 bool guard_install(uintptr_t start, size_t size);
-void guard_remove(uintptr_t start, size_t size);
+// False if it is still there, and the memory cannot be used again.
+bool guard_remove(uintptr_t start, size_t size);
 
-// An accessible window inside a guard. False if it stays shut. Closing gives its memory back.
+// An accessible window inside a guard. False if it stays shut. Closing gives its memory back;
+// with markers, it reads as zero when it is next opened.
 bool guard_open_window(uintptr_t start, size_t size);
 void guard_close_window(uintptr_t start, size_t size);

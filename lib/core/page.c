@@ -34,9 +34,9 @@ static bool install_guards(struct page *page) {
   return true;
 }
 
-static void remove_guards(const struct page *page) {
-  if (page->kind == PAGE_GUARDED) guard_remove(page->start, page->size);
-  if (page->guard_after) guard_remove(page->start + page->size - os_page_size, os_page_size);
+static bool remove_guards(const struct page *page) {
+  if (page->kind == PAGE_GUARDED) return guard_remove(page->start, page->size);
+  return !page->guard_after || guard_remove(page->start + page->size - os_page_size, os_page_size);
 }
 
 struct page *page_create(const struct page_plan *plan, struct segment *segment, uintptr_t start,
@@ -88,10 +88,10 @@ void page_destroy(struct page *page, struct thread *counter) {
   struct segment *segment = page->segment;
   tally_close(page, counter);
   FOOTPRINT_SUBTRACT(active_bytes, page->size);
-  if (SECURE) remove_guards(page);
+  bool usable = !SECURE || remove_guards(page);
   lock_acquire(&segment->lock);
   page_map_bury(page->start, page->size, grave_of(page));
-  if (!segment->huge) {
+  if (usable && !segment->huge) {
     slices_give(&segment->slices, page->start, page->size / SLICE_BYTES, true);
     segment_publish_dirty(segment);
   }

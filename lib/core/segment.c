@@ -142,16 +142,25 @@ static void withdraw(struct segment *segment) {
   region_release(SECTION_SEGMENTS, segment->record);
 }
 
+static bool remove_guards(const struct segment *segment) {
+  // Unmapping takes markers with it, but a guard made by mprotect is also counted in a budget.
+  if (!segment->span.arena && guard_has_markers()) return true;
+  bool removed = true;
+  for (size_t i = 0; i < COUNT_OF(segment->guards); i++)
+    if (segment->guards[i] && !guard_remove(segment->guards[i], segment->guard_bytes))
+      removed = false;
+  return removed;
+}
+
 void segment_destroy(struct segment *segment, bool dirty) {
   if (segment->serial) withdraw(segment);
-  // Unmapping takes markers with it, but a guard made by mprotect is also counted in a budget.
-  if (segment->span.arena || !guard_has_markers())
-    for (size_t i = 0; i < COUNT_OF(segment->guards); i++)
-      if (segment->guards[i]) guard_remove(segment->guards[i], segment->guard_bytes);
-
+  bool usable = remove_guards(segment);
   if (!segment->span.arena) {
     os_unmap(segment->span.start, segment->span.size);
     FOOTPRINT_SUBTRACT(reserved_bytes, segment->span.size);
+  } else if (!usable) {
+    if (!segment->huge) slices_take(&segment->slices, segment->span.start, segment->slices.count);
+    os_purge(segment->span.start, segment->span.size);
   } else if (segment->huge) {
     arena_give(segment->span, dirty);
   } else {
