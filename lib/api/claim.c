@@ -1,10 +1,37 @@
 #include "api/claim.h"
 
+#include "api/operators.h"
+#include "api/private_operators.h"
 #include "base/options.h"
+#include "debug/tracked.h"
+
+#include <string.h>
+
+static stack_id allocation_stack(const struct block *block) {
+  return debugging() ? event_in(load_relaxed(&record_of_block(block)->allocated)).stack : 0;
+}
+
+// Each family can be built on those before it: new[] on new, and either on malloc. So a block may
+// have been made, or may be coming back, through an operator of the program's own.
+static bool is_excused(const struct block *block, const struct claim *claim) {
+  enum family family = family_of(block->state);
+  if (claim->family != FAMILY_MALLOC && family <= claim->family && operator_new_is_replaced())
+    return true;
+  if (family == claim->family) return false;
+  if (family < claim->family)
+    return may_be_disguised(allocation_stack(block),
+                            family == FAMILY_MALLOC ? DISGUISE_NEW : DISGUISE_ARRAY);
+  // No operator delete is built on realloc.
+  if (strstr(claim->function, "realloc")) return false;
+  return operator_delete_is_replaced() ||
+         may_be_disguised(debugging() ? tracked_stack(current_thread) : 0,
+                          claim->family == FAMILY_MALLOC ? DISGUISE_DELETE : DISGUISE_ARRAY);
+}
 
 void claim_dispute(const struct block *block, const struct claim *claim, size_t size) {
   bool same_family = family_of(block->state) == claim->family;
   if (!(same_family ? options.new_delete_type_mismatch : options.alloc_dealloc_mismatch)) return;
+  if (is_excused(block, claim)) return;
   struct error error = error_about(block);
   error.kind = same_family ? ERROR_SIZE_MISMATCH : ERROR_FAMILY_MISMATCH;
   error.moment = FOUND_AT_CALL;

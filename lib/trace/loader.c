@@ -184,13 +184,13 @@ const char *object_path(const struct loaded_object *object, char *buffer, size_t
   return buffer;
 }
 
-static uintptr_t dynamic_value(const struct loaded_object *object, int64_t tag) {
+uintptr_t dynamic_value(const struct loaded_object *object, int64_t tag) {
   const Elf64_Dyn *entry = dynamic_entry(object->map->l_ld, tag);
   return entry ? entry->d_un.d_val : 0;
 }
 
-// 0 if there is none. The loader has added the bias, unless the dynamic section is read-only.
-static uintptr_t dynamic_address(const struct loaded_object *object, int64_t tag) {
+// The loader has added the bias, unless the dynamic section is read-only.
+uintptr_t dynamic_address(const struct loaded_object *object, int64_t tag) {
   uintptr_t value = dynamic_value(object, tag);
   return !value || object_contains(object, value) ? value : object->map->l_addr + value;
 }

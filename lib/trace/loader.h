@@ -40,5 +40,8 @@ bool object_can_read(const struct loaded_object *object, uintptr_t address);
 uint32_t object_build_id(const struct loaded_object *object, const uint8_t **build_id);
 // The absolute path, in `buffer` or in the loader's memory.
 const char *object_path(const struct loaded_object *object, char *buffer, size_t capacity);
+// An entry of the dynamic section, as a number or as an address; 0 if there is none.
+uintptr_t dynamic_value(const struct loaded_object *object, int64_t tag);
+uintptr_t dynamic_address(const struct loaded_object *object, int64_t tag);
 // Binds the object's calls of the function `name` to `replacement`. False if they cannot be bound.
 bool object_redirect(const struct loaded_object *object, const char *name, uintptr_t replacement);
