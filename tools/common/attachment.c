@@ -140,7 +140,7 @@ static enum attach_result explain(const struct search *search, uint32_t pid,
              : "not permitted to read process %u in another IPC namespace; run this inside its "
                "container, or as root",
          pid);
-    return ATTACH_NOT_PERMITTED;
+    return ATTACH_NO_REGION;
   }
   if (!search->has_memory && (search->status.state == 'Z' || search->status.state == 'X')) {
     fail(failure, "process %u has exited; set dump_at_exit to keep the last state of a run", pid);
@@ -162,7 +162,7 @@ static enum attach_result explain(const struct search *search, uint32_t pid,
   else
     fail(failure, "process %u is not running under Heapward; start it with 'heapward PROGRAM'",
          pid);
-  return ATTACH_NO_REGION;
+  return search->has_memory ? ATTACH_NO_REGION : ATTACH_NO_MEMORY;
 }
 
 enum attach_result attachment_open(struct attachment *attachment, uint32_t pid,

@@ -14,7 +14,7 @@ struct attachment {
   FILE *maps;   // bound to that address space
 };
 
-enum attach_result { ATTACHED, ATTACH_NO_PROCESS, ATTACH_NOT_PERMITTED, ATTACH_NO_REGION };
+enum attach_result { ATTACHED, ATTACH_NO_PROCESS, ATTACH_NO_MEMORY, ATTACH_NO_REGION };
 
 enum attach_result attachment_open(struct attachment *attachment, uint32_t pid,
                                    struct failure *failure);

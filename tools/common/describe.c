@@ -1,7 +1,7 @@
 #include "common/describe.h"
 
 #include "common/style.h"
-#include "common/table.h"
+#include "common/units.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -35,7 +35,7 @@ void print_title(FILE *out, const struct process_facts *process, int width) {
 }
 
 void print_totals(FILE *out, const struct totals *totals, int width, bool rates) {
-  enum { LEAST_CELL = 20, WIDEST_CELL = 26, MOST_PER_LINE = 4 };
+  enum { LEAST_CELL = 20, WIDEST_CELL = 26, MOST_PER_LINE = 4, GAP = 2 };
   const struct usage *usage = &totals->usage;
   const struct {
     const char *label;
@@ -61,7 +61,7 @@ void print_totals(FILE *out, const struct totals *totals, int width, bool rates)
   int cell_width = MIN(width / per_line, WIDEST_CELL);
   for (int i = 0; i < (int)COUNT_OF(cells); i++) {
     bool last = (i + 1) % per_line == 0;
-    int room = cell_width - (last ? 1 : 1 + COLUMN_GAP) - (int)strlen(cells[i].label);
+    int room = cell_width - (last ? 1 : 1 + GAP) - (int)strlen(cells[i].label);
     fprintf(out, LABEL "%s %s%*s%s", cells[i].label, cells[i].style, MAX(room, 0),
             cells[i].figure.text, last ? "\n" : "  ");
   }
@@ -73,12 +73,13 @@ void print_notes(FILE *out, const struct summary *summary) {
     fprintf(out, CAUTION "Note: %s\n", note);
 }
 
-void print_site(FILE *out, const struct site_row *site, unsigned features) {
+void print_site(FILE *out, const struct site_row *site) {
   const struct usage *usage = &site->usage;
-  if (features & WITH_GROWTH)
-    fprintf(out, "%s%s (%s)" PLAIN " to ", usage->growth_bytes > 0 ? CAUTION : GOOD,
+  if (usage->growth_bytes != 0 || usage->growth_blocks != 0)
+    fprintf(out, "%s%s, %s block%s" PLAIN ": now ", usage->growth_bytes > 0 ? CAUTION : GOOD,
             format_bytes_change(usage->growth_bytes).text,
-            format_count_change(usage->growth_blocks).text);
+            format_count_change(usage->growth_blocks).text,
+            usage->growth_blocks == 1 || usage->growth_blocks == -1 ? "" : "s");
   fprintf(out, HEADING "%s in %s" PLAIN ", %s of the heap; %s",
           format_bytes(usage->live_bytes).text, format_amount(usage->live_blocks, "block").text,
           format_percent(usage->share).text, format_amount(usage->allocations, "allocation").text);

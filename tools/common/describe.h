@@ -10,6 +10,6 @@ void print_totals(FILE *out, const struct totals *totals, int width, bool rates)
 // What the figures leave out, a line each.
 void print_notes(FILE *out, const struct summary *summary);
 
-// Each has a heading and whole stacks. `features` are a table's WITH_ flags.
-void print_site(FILE *out, const struct site_row *site, unsigned features);
+// Each has a heading and whole stacks.
+void print_site(FILE *out, const struct site_row *site);
 void print_error(FILE *out, const struct error_row *error);

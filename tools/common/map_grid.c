@@ -184,10 +184,10 @@ void print_span(FILE *out, const struct span *span) {
     fputs(span->kind == SPAN_FREE ? "free, still committed" : "purged or never touched", out);
     return;
   }
-  fprintf(out, "page: %s of %s %s%s used, %s live%s", format_count(page->used).text,
-          format_count(page->capacity).text, page->guarded ? "guarded " : "",
-          figure_of("%s slots", format_bytes(page->block_size).text).text,
-          format_bytes(page->live_bytes).text, page->guard_after ? ", guard after" : "");
+  fprintf(out, "%spage of %s: %s/%s used, %s live%s", page->guarded ? "guarded " : "",
+          format_bytes(page->block_size).text, format_count(page->used).text,
+          format_count(page->capacity).text, format_bytes(page->live_bytes).text,
+          page->guard_after ? ", guard after" : "");
 }
 
 void print_segment(FILE *out, const struct map_segment *segment) {

@@ -40,7 +40,7 @@ static bool capture(struct source *source, struct failure *failure) {
   process->saved_ns = wall_ns();
   struct process_status status;
   if (source_is_live(source) && process_read_status(source->attachment.tid, &status)) {
-    process->resident_bytes = status.resident_bytes;
+    if (status.resident_bytes > 0) process->resident_bytes = status.resident_bytes;
     source->state = status.state == 'T' || status.state == 't' ? SOURCE_STOPPED : SOURCE_RUNNING;
     // In another namespace, the region's thread ids are not ours.
     if (status.inner_pid == status.pid) refresh_thread_names(source);
@@ -81,6 +81,8 @@ static void follow(struct source *source) {
   struct failure ignored;
   enum attach_result result =
       source_has_ended(source) ? ATTACH_NO_PROCESS : attachment_open(&next, source->pid, &ignored);
+  // It is in the middle of an exit or an exec, and the next sample will tell which.
+  if (result == ATTACH_NO_MEMORY) return;
   if (result != ATTACHED) {
     source->state = result == ATTACH_NO_PROCESS ? SOURCE_EXITED : SOURCE_OUT_OF_SIGHT;
     return;

@@ -9,7 +9,7 @@
 void print_sites(const struct job *job, const struct table *sites) {
   size_t shown = MIN(sites->rows.count, job->request->limit);
   for (size_t i = 0; i < shown; i++) {
-    print_site(job->out, sites->rows.items[i], sites->features);
+    print_site(job->out, sites->rows.items[i]);
     fputc('\n', job->out);
   }
   uint64_t live = 0;

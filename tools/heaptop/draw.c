@@ -9,6 +9,7 @@
 
 // As the screen gets lower, the graph goes first, then the totals.
 enum { LEAST_BODY = 6, LINES_FOR_GRAPH = 16, LINES_PER_GRAPH_LINE = 8, MOST_REMARKS = 3 };
+enum { COLUMNS_FOR_TITLES = 60, COLUMNS_FOR_GROWTH = 70 };
 
 struct hint {
   const char *name, *action;
@@ -53,13 +54,14 @@ static void print_status(FILE *out, const struct screen *screen) {
     fprintf(out, CAUTION "  filter: %s", shown);
     free(shown);
   }
-  if ((screen->view == VIEW_CLASSES || screen->view == VIEW_SITES) && watch->features & WITH_GROWTH)
+  bool has_room = COLS >= COLUMNS_FOR_GROWTH && !screen->paused && !filter[0];
+  if (has_room && (screen->view == VIEW_CLASSES || screen->view == VIEW_SITES) &&
+      watch->features & WITH_GROWTH)
     fprintf(out, FAINT "  growth over %s",
             format_duration(watch_history(watch, 0)->time_ns - watch->marked_ns).text);
 }
 
 static void draw_tabs(struct screen *screen, int y) {
-  enum { COLUMNS_FOR_TITLES = 60 };
   struct draft line;
   FILE *out = draft_begin(&line);
   struct button chosen = {.width = 0};

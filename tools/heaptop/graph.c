@@ -3,7 +3,7 @@
 #include "common/style.h"
 #include "common/units.h"
 
-enum { LABEL_WIDTH = 8, STEPS = 8, LEAST_RANGE_DIVISOR = 16 };
+enum { LABEL_WIDTH = 9, STEPS = 8, LEAST_RANGE_DIVISOR = 16 };
 
 static const char *column_glyph(int steps) {
   static const char *const blocks[] = {" ", "▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"};
@@ -28,11 +28,12 @@ void print_graph(FILE *out, const struct watch *watch, int width, int height) {
   for (int level = height - 1; level >= 0; level--) {
     struct figure label = {""};
     if (level == height / 2)
-      label = format_duration(watch_history(watch, 0)->time_ns - oldest->time_ns);
+      label = figure_of("%s%s", glyph("↔ ", ""),
+                        format_duration(watch_history(watch, 0)->time_ns - oldest->time_ns).text);
     if (level == 0) label = format_bytes(low);
     if (level == height - 1) label = format_bytes(high);
-    fprintf(out, "%s%*s " FAINT "%s" GOOD, level == 0 || level == height - 1 ? LABEL : FAINT,
-            LABEL_WIDTH, label.text, glyph("│", "|"));
+    fprintf(out, "%s%*s%s " FAINT "%s" GOOD, level == 0 || level == height - 1 ? LABEL : FAINT,
+            MAX(LABEL_WIDTH - text_width(label.text), 0), "", label.text, glyph("│", "|"));
     for (size_t age = columns; age-- > 0;) {
       const struct moment *moment = watch_history(watch, age);
       double part = moment ? ratio_of(moment->live_bytes - low, high - low) : 0;

@@ -89,7 +89,7 @@ void table_pane_print_details(FILE *out, const struct table_pane *pane) {
   const struct table *table = &pane->table;
   const void *row = table_pane_row(pane);
   if (table->columns == site_columns) {
-    print_site(out, row, table->features);
+    print_site(out, row);
   } else if (table->columns == error_columns) {
     print_error(out, row);
   } else {

@@ -57,6 +57,17 @@ static void start_colours(void) {
   for (short colour = RED; colour <= CYAN; colour++) init_pair(colour, colour, background);
 }
 
+// TERM often names another terminal than the one in use, and these keys differ between them.
+static void define_common_keys(void) {
+  static const struct {
+    const char *sequence;
+    int key;
+  } keys[] = {{"\033[1~", KEY_HOME}, {"\033[H", KEY_HOME}, {"\033OH", KEY_HOME},
+              {"\033[4~", KEY_END},  {"\033[F", KEY_END},  {"\033OF", KEY_END}};
+  for (size_t i = 0; i < COUNT_OF(keys); i++)
+    if (key_defined(keys[i].sequence) == 0) define_key(keys[i].sequence, keys[i].key);
+}
+
 void terminal_open(void) {
   // Standard input may have brought the snapshot.
   keyboard = isatty(STDIN_FILENO) ? stdin : fopen("/dev/tty", "re");
@@ -74,6 +85,7 @@ void terminal_open(void) {
   noecho();
   curs_set(0);
   keypad(stdscr, TRUE);
+  define_common_keys();
   nodelay(stdscr, TRUE);
   set_escdelay(ESCAPE_DELAY_MS);
   mouseinterval(0);
@@ -81,6 +93,22 @@ void terminal_open(void) {
 }
 
 bool terminal_has_colour(void) { return coloured; }
+
+// Drops a sequence that curses does not know, whose letters and digits would act as keys.
+static int next_key(void) {
+  int key = getch();
+  while (key == KEY_ESCAPE) {
+    int next = getch();
+    if (next != '[' && next != 'O') {
+      if (next != ERR) ungetch(next);
+      break;
+    }
+    do next = getch();
+    while (next >= ' ' && next < '@');
+    key = getch();
+  }
+  return key;
+}
 
 int terminal_read_key(uint64_t deadline_ns) {
   // These come only during the wait, so that none is missed just before it.
@@ -93,7 +121,7 @@ int terminal_read_key(uint64_t deadline_ns) {
 
   int key = ERR;
   bool lost = false;
-  for (int empty_reads = 0; !ending_signal && !lost && (key = getch()) == ERR;) {
+  for (int empty_reads = 0; !ending_signal && !lost && (key = next_key()) == ERR;) {
     uint64_t now = steady_ns();
     uint64_t left = deadline_ns - MIN(now, deadline_ns);
     struct timespec timeout = {(time_t)(left / NS_PER_SECOND), (long)(left % NS_PER_SECOND)};
