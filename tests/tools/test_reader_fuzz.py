@@ -1,0 +1,31 @@
+"""A short, seeded run of the fuzzer for snapshots. FUZZ_RUNS makes it longer."""
+
+import os
+import unittest
+
+import snapshots
+import support
+from watching import Case
+
+RUNS = int(os.environ.get("FUZZ_RUNS", 3000))
+# Names are not looked up, so that no input makes it open a file.
+LEFT_OUT = {"symbols", "dwarf_index", "demangle", "main", "request", "save", "list"}
+
+
+@unittest.skipUnless(support.FUZZ_CC, "no libFuzzer")
+class Reader(Case):
+    def test_any_input_is_refused_or_written_as_clean_text(self):
+        tools = support.SOURCE_DIR / "tools"
+        sources = [*tools.glob("common/*.c"), *tools.glob("heapdump/*.c")]
+        flags = ["-fsanitize=fuzzer,address,undefined", "-fno-sanitize-recover=all", f"-I{tools}"]
+        flags += sorted(source for source in sources if source.stem not in LEFT_OUT)
+        flags += ["-lz"] * ("HAVE_ZLIB 1" in (support.BUILD_DIR / "config.h").read_text())
+        fuzzer = support.compile_program("tests/fuzz/snapshot.c", *flags, compiler=support.FUZZ_CC)
+
+        self.file_of(snapshots.varied(), "varied")
+        self.file_of(snapshots.varied(snapshots.ODD_NAME).to_bytes(padding=8), "odd")
+        self.file_of(snapshots.Snapshot(), "bare")
+        command = [fuzzer, "-seed=1", f"-runs={RUNS}", self.folder]
+        result = support.run(command, cwd=self.folder, timeout=None)
+        self.assertEqual(result.returncode, 0, result.stderr[-4000:])
+        self.assertIn(f"Done {RUNS} runs", result.stderr)
