@@ -31,7 +31,7 @@ static bool is_excused(const struct block *block, const struct claim *claim) {
 void claim_dispute(const struct block *block, const struct claim *claim, size_t size) {
   bool same_family = family_of(block->state) == claim->family;
   if (!(same_family ? options.new_delete_type_mismatch : options.alloc_dealloc_mismatch)) return;
-  if (is_excused(block, claim)) return;
+  if (is_excused(block, claim) || (!same_family && operators_are_bypassed())) return;
   struct error error = error_about(block);
   error.kind = same_family ? ERROR_SIZE_MISMATCH : ERROR_FAMILY_MISMATCH;
   error.moment = FOUND_AT_CALL;

@@ -13,17 +13,14 @@
 static size_t count_dynamic_symbols(const struct loaded_object *object) {
   const uint32_t *classic = (const uint32_t *)dynamic_address(object, DT_HASH);
   if (classic) return classic[1];
-  const struct {
-    uint32_t bucket_count, first_hashed, filter_words, filter_shift;
-    uint64_t filter[];
-  } *table = (const void *)dynamic_address(object, DT_GNU_HASH);
+  const struct hash_table *table = (const void *)dynamic_address(object, DT_GNU_HASH);
   if (!table) return 0;
   const uint32_t *buckets = (const uint32_t *)(table->filter + table->filter_words);
   const uint32_t *chains = buckets + table->bucket_count;
   size_t last = 0;
   for (uint32_t i = 0; i < table->bucket_count; i++) last = max_size(last, buckets[i]);
-  if (last < table->first_hashed) return table->first_hashed;
-  while (!(chains[last - table->first_hashed] & 1)) last++;
+  if (last < table->first_symbol) return table->first_symbol;
+  while (!(chains[last - table->first_symbol] & 1)) last++;
   return last + 1;
 }
 
@@ -85,21 +82,14 @@ uintptr_t object_definition(const struct loaded_object *object, const char *name
   return 0;
 }
 
-static bool table_refers_to(const struct loaded_object *object, int64_t start, int64_t size,
-                            bool (*matches)(const char *name)) {
-  struct symbols symbols = symbols_in_memory(object);
-  if (!symbols.items) return false;
-  const Elf64_Rela *entries = (const Elf64_Rela *)dynamic_address(object, start);
-  for (size_t i = 0; entries && i < dynamic_value(object, size) / sizeof *entries; i++) {
-    size_t index = ELF64_R_SYM(entries[i].r_info);
-    if (index && matches(symbol_name(&symbols, &symbols.items[index]))) return true;
-  }
-  return false;
+static bool differs(const struct loaded_object *object, const char *name, const uintptr_t *slot,
+                    void *matches) {
+  (void)object, (void)slot;
+  return !((bool (*)(const char *))matches)(name);
 }
 
 bool object_refers_to(const struct loaded_object *object, bool (*matches)(const char *name)) {
-  return table_refers_to(object, DT_JMPREL, DT_PLTRELSZ, matches) ||
-         table_refers_to(object, DT_RELA, DT_RELASZ, matches);
+  return !object_visit_bindings(object, differs, (void *)matches);
 }
 
 struct search {

@@ -1,7 +1,7 @@
 // The symbols of loaded objects, read without the dynamic loader's help. Every search is linear.
 #pragma once
 
-#include "trace/loader.h"
+#include "trace/linking.h"
 
 struct symbols {
   const Elf64_Sym *items;

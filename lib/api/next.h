@@ -1,24 +1,20 @@
 // The functions that ours of the same name hide.
 #pragma once
 
-#include "base/private_pool.h"
+#include "base/compiler.h"
 
-#include <dlfcn.h>
-#include <errno.h>
+// What dlsym(RTLD_NEXT) finds. Only a name that libc lacks makes it enter the dynamic loader, so
+// any other can first be used in a signal handler, or after fork or vfork.
+COLD void *find_next(const char *name);
 
 static inline void *look_up_next(void **cache, const char *name) {
   void *function = load_relaxed(cache);
   if (likely(function)) return function;
-  int saved_errno = errno;
-  size_t resumed = private_calls_begin();
-  function = dlsym(RTLD_NEXT, name);
-  private_calls_end(resumed);
-  errno = saved_errno;
+  function = find_next(name);
   store_relaxed(cache, function);
   return function;
 }
 
-// The first use enters the dynamic loader.
 #define NEXT(name)                                                                                 \
   ({                                                                                               \
     static void *cache;                                                                            \

@@ -170,3 +170,24 @@ bool may_be_disguised(stack_id stack, enum disguise disguise) {
   private_calls_end(resumed);
   return possible;
 }
+
+static bool is_bound_to_us(const struct loaded_object *object, const char *name,
+                           const uintptr_t *slot, void *unused) {
+  (void)unused;
+  uintptr_t target = load_relaxed(slot);
+  struct loaded_object runtime;
+  // A call that is not bound yet leads into the object itself.
+  return !is_operator(name) || object_contains(object, target) ||
+         object_contains(&own_library, target) || !loader_find(target, &runtime) ||
+         !object_function(&runtime, GET_NEW_HANDLER);
+}
+
+static bool bypasses_us(const struct loaded_object *object, void *unused) {
+  return !object_visit_bindings(object, is_bound_to_us, unused);
+}
+
+bool operators_are_bypassed(void) {
+  static bool seen; // stays, because blocks outlive their modules
+  if (!load_relaxed(&seen) && objects_any(bypasses_us, NULL)) store_relaxed(&seen, true);
+  return load_relaxed(&seen);
+}

@@ -14,3 +14,7 @@ enum disguise {
 // Whether the call that reached us with this stack, 0 if unknown, may have come through such an
 // operator. It may read files the first time, and no allocator lock may be held.
 bool may_be_disguised(stack_id stack, enum disguise disguise);
+
+// Whether a module's calls go to the operators of a C++ runtime and not to ours, as RTLD_DEEPBIND
+// has it. Any family can then turn into any other.
+bool operators_are_bypassed(void);

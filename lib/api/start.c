@@ -1,5 +1,6 @@
 #include "api/start.h"
 
+#include "api/bindings.h"
 #include "base/guard.h"
 #include "base/options.h"
 #include "base/os.h"
@@ -50,6 +51,8 @@ static void read_options(void) {
 // None of these allocates or enters the dynamic loader.
 static void start_layers(void) {
   os_init();
+  bindings_shield_own_calls();
+  bindings_replace_libc_allocator();
   read_options();
   random_init();
   if (SECURE) guard_init(options.guard_markers);

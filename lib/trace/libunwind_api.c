@@ -2,7 +2,7 @@
 
 #include "base/private_pool.h"
 #include "base/text.h"
-#include "trace/loader.h"
+#include "trace/linking.h"
 #include "trace/machine.h"
 
 #include <dlfcn.h>

@@ -7,17 +7,9 @@
 #include <fcntl.h>
 #include <string.h>
 #include <sys/auxv.h>
-#include <sys/mman.h>
 #include <sys/syscall.h>
 
-static uintptr_t segment_start(const struct loaded_object *object, const Elf64_Phdr *segment) {
-  return object->map->l_addr + segment->p_vaddr;
-}
-
-static bool segment_contains(const struct loaded_object *object, const Elf64_Phdr *segment,
-                             uintptr_t address) {
-  return address - segment_start(object, segment) < segment->p_memsz;
-}
+enum { ELF_MAGIC = ELFMAG0 | ELFMAG1 << 8 | ELFMAG2 << 16 | ELFMAG3 << 24 };
 
 const Elf64_Phdr *object_segment(const struct loaded_object *object, uint32_t type) {
   for (uint32_t i = 0; i < object->segment_count; i++)
@@ -45,7 +37,7 @@ bool loader_describe(const struct link_map *map, uintptr_t header_address,
     *object = program_segments();
   } else {
     const Elf64_Ehdr *header = (const Elf64_Ehdr *)header_address;
-    if (memcmp(header->e_ident, ELFMAG, SELFMAG) != 0) return false;
+    if ((uint32_t)load_word(header_address) != ELF_MAGIC) return false;
     uintptr_t table = header_address + header->e_phoff;
     uintptr_t last = table + header->e_phnum * sizeof(Elf64_Phdr) - 1;
     // Tools that edit binaries may move the table to the end of the file.
@@ -64,7 +56,7 @@ bool loader_describe(const struct link_map *map, uintptr_t header_address,
   return object->end != 0;
 }
 
-static const Elf64_Dyn *dynamic_entry(const Elf64_Dyn *entry, int64_t tag) {
+const Elf64_Dyn *dynamic_entry(const Elf64_Dyn *entry, int64_t tag) {
   for (; entry->d_tag != DT_NULL; entry++)
     if (entry->d_tag == tag) return entry;
   return NULL;
@@ -182,44 +174,4 @@ const char *object_path(const struct loaded_object *object, char *buffer, size_t
   text = (struct text){.bytes = buffer, .capacity = capacity, .length = (size_t)size - 1};
   text_format(&text, "/%s", name);
   return buffer;
-}
-
-uintptr_t dynamic_value(const struct loaded_object *object, int64_t tag) {
-  const Elf64_Dyn *entry = dynamic_entry(object->map->l_ld, tag);
-  return entry ? entry->d_un.d_val : 0;
-}
-
-// The loader has added the bias, unless the dynamic section is read-only.
-uintptr_t dynamic_address(const struct loaded_object *object, int64_t tag) {
-  uintptr_t value = dynamic_value(object, tag);
-  return !value || object_contains(object, value) ? value : object->map->l_addr + value;
-}
-
-static bool overwrite_binding(const struct loaded_object *object, uintptr_t slot, uintptr_t value) {
-  const Elf64_Phdr *relro = object_segment(object, PT_GNU_RELRO);
-  uintptr_t page = align_down(slot, os_page_size);
-  // The loader protects only the pages that end inside the segment.
-  bool sealed = relro && segment_contains(object, relro, page + os_page_size - 1);
-  if (sealed && !os_protect(page, os_page_size, true)) return false;
-  store_relaxed((uintptr_t *)slot, value);
-  if (sealed) OS_CALL(SYS_mprotect, page, os_page_size, PROT_READ);
-  return true;
-}
-
-bool object_redirect(const struct loaded_object *object, const char *name, uintptr_t replacement) {
-  static const struct {
-    int64_t start, size;
-  } tables[] = {{DT_JMPREL, DT_PLTRELSZ}, {DT_RELA, DT_RELASZ}};
-  const Elf64_Sym *symbols = (const Elf64_Sym *)dynamic_address(object, DT_SYMTAB);
-  const char *names = (const char *)dynamic_address(object, DT_STRTAB);
-  if (!symbols || !names) return false;
-  for (size_t table = 0; table < COUNT_OF(tables); table++) {
-    const Elf64_Rela *entries = (const Elf64_Rela *)dynamic_address(object, tables[table].start);
-    size_t count = dynamic_value(object, tables[table].size) / sizeof *entries;
-    for (size_t i = 0; entries && i < count; i++)
-      if (strcmp(names + symbols[ELF64_R_SYM(entries[i].r_info)].st_name, name) == 0 &&
-          !overwrite_binding(object, object->map->l_addr + entries[i].r_offset, replacement))
-        return false;
-  }
-  return true;
 }

@@ -22,6 +22,16 @@ static inline bool object_is_program(const struct loaded_object *object) {
   return object->map->l_name[0] == '\0';
 }
 
+static inline uintptr_t segment_start(const struct loaded_object *object,
+                                      const Elf64_Phdr *segment) {
+  return object->map->l_addr + segment->p_vaddr;
+}
+
+static inline bool segment_contains(const struct loaded_object *object, const Elf64_Phdr *segment,
+                                    uintptr_t address) {
+  return address - segment_start(object, segment) < segment->p_memsz;
+}
+
 bool loader_find(uintptr_t address, struct loaded_object *object);
 // `header_address` is where the object's ELF header is mapped.
 bool loader_describe(const struct link_map *map, uintptr_t header_address,
@@ -40,8 +50,5 @@ bool object_can_read(const struct loaded_object *object, uintptr_t address);
 uint32_t object_build_id(const struct loaded_object *object, const uint8_t **build_id);
 // The absolute path, in `buffer` or in the loader's memory.
 const char *object_path(const struct loaded_object *object, char *buffer, size_t capacity);
-// An entry of the dynamic section, as a number or as an address; 0 if there is none.
-uintptr_t dynamic_value(const struct loaded_object *object, int64_t tag);
-uintptr_t dynamic_address(const struct loaded_object *object, int64_t tag);
-// Binds the object's calls of the function `name` to `replacement`. False if they cannot be bound.
-bool object_redirect(const struct loaded_object *object, const char *name, uintptr_t replacement);
+// The first entry with this tag from `entry` on, or NULL.
+const Elf64_Dyn *dynamic_entry(const Elf64_Dyn *entry, int64_t tag);

@@ -1,0 +1,10 @@
+// Sets right what the dynamic loader's search order gets wrong, in both directions.
+#pragma once
+
+// Binds the library's own calls of string and clock functions to libc. A program or another
+// preloaded library may define them too, with code that allocates.
+void bindings_shield_own_calls(void);
+
+// Makes libc's symbols for the allocation functions name ours. A search that starts at libc, for
+// RTLD_DEEPBIND or a dlsym on its handle, would otherwise bring a second allocator into play.
+void bindings_replace_libc_allocator(void);
