@@ -36,7 +36,7 @@ static long open_to_append(const char *path, int flags) {
                  O_WRONLY | O_APPEND | O_CLOEXEC | O_NOCTTY | O_NONBLOCK | flags, OWNER_ONLY);
 }
 
-// A pipe has no name, but the parent usually holds one of its ends.
+// A pipe has no name, but a parent that passed it on still holds it.
 static long reopen_pipe(void) {
   for (int file = 0; file < PARENT_DESCRIPTORS; file++) {
     char path_bytes[48];

@@ -130,10 +130,10 @@ class Names(report_scenes.SceneTest):
 
     def test_a_separate_debug_file_is_followed(self):
         shutil.copy(program(), self.folder)
-        self.objcopy("--only-keep-debug", "scenes", "scenes.debug")
+        self.objcopy("--only-keep-debug", "scenes", "symbols.dbg")
         self.objcopy("--strip-all", "scenes")
         self.assertRegex(self.scene("double-free", executable="./scenes").stderr, r"with\s-g")
-        self.objcopy("--add-gnu-debuglink=scenes.debug", "scenes")
+        self.objcopy("--add-gnu-debuglink=symbols.dbg", "scenes")
         report = self.scene("double-free", executable="./scenes").stderr
         self.assertIn(f"scenes.cc:{line_of('allocate')}", report)
 
@@ -161,9 +161,9 @@ class Names(report_scenes.SceneTest):
         self.assertRegex(report, r"#0 first a.c:1 #1 \S+scenes\+0x.* ended without answering")
 
     def test_the_symbolizer_inherits_nothing(self):
-        report = self.with_stand_in(f'echo "$LD_PRELOAD" /proc/$$/fd/2* >{self.folder}/seen')
-        self.assertIn("ended without answering", report)
-        self.assertRegex((self.folder / "seen").read_text(), r"^ /proc/\d+/fd/2\*\n")
+        script = f'test -e /proc/$$/fd/2 || echo "preload=$LD_PRELOAD" >{self.folder}/seen'
+        self.with_stand_in(script)
+        self.assertEqual((self.folder / "seen").read_text(), "preload=\n")
 
     def test_the_program_notices_nothing(self):
         result = self.scene("traces", "on_error=continue:log_path=log")

@@ -83,7 +83,8 @@ class Log(report_scenes.SceneTest):
             self.assertRegex(report, rf"cannot write .*{path}: {reason}.*\n.*ERROR: double")
 
     def test_a_closed_standard_error_is_found_again(self):
-        self.assertIn("ERROR: double-free", self.scene("closed-stderr").stderr)
+        script = ["sh", "-c", '"$0" closed-stderr; true', report_scenes.program()]
+        self.assertIn("ERROR: double-free", support.run(script, "debug").stderr)
         with open(self.folder / "stderr", "w") as file:
             self.scene("closed-stderr", stderr=file)
         self.assertIn("ERROR: double-free", (self.folder / "stderr").read_text())
