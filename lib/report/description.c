@@ -88,26 +88,27 @@ static void end_at_main(struct shown_stack *stack) {
   }
 }
 
-static bool is_system_library(const char *path) {
-  return strncmp(path, "/lib", 4) == 0 || strncmp(path, "/usr/lib", 8) == 0 || path[0] != '/';
+uint64_t first_user_frame(const uint64_t *frames, uint32_t depth) {
+  for (uint32_t i = 0; i < depth; i++) {
+    const char *path = module_by_number(frame_module(frames[i])).path;
+    if (path[0] == '/' && strncmp(path, "/lib", 4) != 0 && strncmp(path, "/usr/lib", 8) != 0)
+      return frames[i];
+  }
+  return 0;
 }
 
-// Speaks of the innermost frame that the user is likely to have built.
 static bool note_missing_lines(struct description *description, const struct shown_stack *stack) {
-  for (uint32_t i = 0; i < stack->depth; i++) {
-    const char *path = module_by_number(frame_module(stack->frames[i])).path;
-    if (is_system_library(path)) continue;
-    struct frame_name name = frame_name(stack->frames[i]);
-    if (name.file[0]) return false;
-    if (name.module_changed)
-      description_add_note(description, "%s has been rebuilt or removed since it was loaded.",
-                           path);
-    else
-      description_add_note(
-          description, "For files and lines, build %s with -g or install its debug symbols.", path);
-    return true;
-  }
-  return false;
+  uint64_t frame = first_user_frame(stack->frames, stack->depth);
+  struct frame_name name = frame_name(frame);
+  // _start comes from libc's start-up file, which has no lines even with -g.
+  if (!frame || name.file[0] || strcmp(name.function, "_start") == 0) return false;
+  const char *path = module_by_number(frame_module(frame)).path;
+  if (name.module_changed)
+    description_add_note(description, "%s has been rebuilt or removed since it was loaded.", path);
+  else
+    description_add_note(
+        description, "For files and lines, build %s with -g or install its debug symbols.", path);
+  return true;
 }
 
 void description_name_frames(struct description *description) {

@@ -86,5 +86,8 @@ void description_add_bytes(struct description *description, const struct error *
 // Looks up the stacks, drops their frames below main, and notes why any names are lacking.
 void description_name_frames(struct description *description);
 
+// The innermost frame outside the system's libraries, or 0.
+uint64_t first_user_frame(const uint64_t *frames, uint32_t depth);
+
 // "1 byte", "2 bytes".
 void text_add_count(struct text *text, uint64_t count, const char *noun);

@@ -4,6 +4,8 @@
 #include "report/kinds.h"
 #include "report/place.h"
 
+#include <string.h>
+
 enum { USUAL_ALIGNMENT = 16, LARGEST_ARRAY_COOKIE = 64 };
 
 static const struct {
@@ -97,6 +99,12 @@ static void add_history(struct description *description, const struct error_bloc
   add_event(description, "allocated", "The block was allocated", block->allocated_by);
 }
 
+// Then the stack that found it has nothing to do with the block.
+static bool found_in_passing(const struct error *error) {
+  return error->moment == FOUND_LATER &&
+         (error->block.freed || strncmp(function_of(error), "the ", 4) == 0);
+}
+
 static void add_here(struct description *description, const struct error *error,
                      struct stack here) {
   static const char *const verbs[] = {
@@ -109,18 +117,23 @@ static void add_here(struct description *description, const struct error *error,
   }
 }
 
+// Damage can be measured only as far as the block's slot goes.
+static bool may_go_further(const struct error *error) {
+  if (error->moment != FOUND_LATER || error->length == 0) return false;
+  return (error->kind == ERROR_OVERFLOW && error->address + error->length == error->readable_end) ||
+         (error->kind == ERROR_UNDERFLOW && error->address == error->readable_start);
+}
+
 static void explain_access(struct description *description, const struct error *error) {
-  static const char *const nouns[] = {
-      [ACCESS_NONE] = "an access", [ACCESS_READ] = "a read", [ACCESS_WRITE] = "a write"};
   static const char *const participles[] = {
       [ACCESS_NONE] = "accessed", [ACCESS_READ] = "read", [ACCESS_WRITE] = "written"};
   struct text *out = &description->summary;
-  if (error->length > 0) {
+  if (may_go_further(error)) text_add(out, "at least ");
+  if (error->length > 0)
     text_add_count(out, error->length, "byte");
-    text_format(out, " %s ", participles[error->access]);
-  } else {
-    text_format(out, "%s ", nouns[error->access]);
-  }
+  else
+    text_add(out, "memory");
+  text_format(out, " %s ", participles[error->access]);
   if (error->block.start) {
     add_position(out, error->address, &error->block);
     return;
@@ -128,6 +141,13 @@ static void explain_access(struct description *description, const struct error *
   text_add(out, "in a part of the heap that holds no block");
   description_add_note(description, "The pointer has run far past its block, or is that of a "
                                     "block freed long ago.");
+}
+
+static void explain_double_free(struct text *out, const struct error *error) {
+  bool raced = error->moment == FOUND_LATER;
+  if (!raced) text_format(out, "%s called on ", function_of(error));
+  add_block(out, &error->block, false);
+  text_add(out, raced ? " freed by two threads at once" : " that was already freed");
 }
 
 static void explain_invalid_free(struct description *description, const struct error *error) {
@@ -181,17 +201,13 @@ static void explain_size_mismatch(struct description *description, const struct 
 static void explain_kind(struct description *description, const struct error *error) {
   struct text *out = &description->summary;
   switch (error->kind) {
-  case ERROR_DOUBLE_FREE:
-    text_format(out, "%s called on ", function_of(error));
-    add_block(out, &error->block, false);
-    text_add(out, " that was already freed");
-    break;
+  case ERROR_DOUBLE_FREE: explain_double_free(out, error); break;
   case ERROR_INVALID_FREE: explain_invalid_free(description, error); break;
   case ERROR_FAMILY_MISMATCH: explain_family_mismatch(description, error); break;
   case ERROR_SIZE_MISMATCH: explain_size_mismatch(description, error); break;
   case ERROR_FREE_LIST:
     text_add(out, "the allocator's link in a free block was overwritten");
-    description_add_note(description, "The cause is a write to the block after it was freed, or an "
+    description_add_note(description, "The cause is an earlier write to the freed block, or an "
                                       "overflow of a block before it.");
     break;
   default: explain_access(description, error); break;
@@ -227,7 +243,10 @@ void explain_secure_mode(struct description *description) {
 }
 
 static void suggest_rerun(struct description *description, const struct error *error) {
-  bool damage = error->moment == FOUND_LATER;
+  bool damage = error->moment == FOUND_LATER && error->kind != ERROR_DOUBLE_FREE;
+  if (damage && error->kind != ERROR_FREE_LIST)
+    description_add_note(description, "The write happened earlier: the stack under \"Found later\" "
+                                      "shows only where it was noticed.");
   if (!debugging()) {
     if (error->block.start || error->in_heap || error->kind != ERROR_INVALID_FREE)
       explain_secure_mode(description);
@@ -245,8 +264,9 @@ struct description *explain_error(const struct error *error, struct stack here) 
   static const char *const moments[] = {
       [FOUND_AT_INSTRUCTION] = "instruction", [FOUND_AT_CALL] = "call", [FOUND_LATER] = "later"};
   struct description *description = description_begin(TOPIC_ERROR, kind_names[error->kind]);
+  if (found_in_passing(error)) add_history(description, &error->block);
   add_here(description, error, here);
-  add_history(description, &error->block);
+  if (!found_in_passing(error)) add_history(description, &error->block);
   add_whereabouts(description, error->address, &error->block);
   add_word(description, "found", moments[error->moment]);
   add_word(description, "found_by", error->function);

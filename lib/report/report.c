@@ -2,7 +2,6 @@
 
 #include "base/libc.h"
 #include "base/os.h"
-#include "base/private_pool.h"
 #include "region/dump.h"
 #include "region/region.h"
 #include "region/sites.h"
@@ -224,21 +223,10 @@ static void write_summary(void *unused) {
   if (description) log_write(description);
 }
 
-// glibc lets an exit handler call exit: it runs the remaining handlers, flushes the streams, and
-// uses the later status.
-static void conclude(int status, void *unused) {
-  (void)status, (void)unused;
+void report_finish(void) {
   if (!load_relaxed(&exit_fails)) return;
   turn_take(write_summary, NULL);
+  // glibc lets an exit handler call exit: it runs the remaining handlers, flushes the streams, and
+  // uses the later status.
   if (options.exitcode != 0) exit((int)options.exitcode);
-}
-
-// If this is called from a destructor, the other libraries' destructors are still to come. A
-// handler that is registered now runs after them.
-void report_finish(void) {
-  if (options.on_error != ON_ERROR_CONTINUE && !load_relaxed(&exit_fails)) return;
-  size_t resumed = private_calls_begin();
-  bool deferred = on_exit(conclude, NULL) == 0;
-  private_calls_end(resumed);
-  if (!deferred) conclude(0, NULL);
 }

@@ -46,7 +46,7 @@ struct error {
   enum error_kind kind;
   enum error_access access;
   enum error_moment moment;
-  const char *function; // NULL for a fault
+  const char *function; // NULL for a fault; starts with "the " if it is no call of the program's
   uintptr_t address;    // the first bad byte, or the pointer that was passed
   size_t length;        // of the bad bytes; 0 if unknown
   size_t claimed_size;  // ERROR_SIZE_MISMATCH: what the caller said
@@ -67,7 +67,7 @@ void report_across_fork(enum fork_stage stage);
 // Safe in a signal handler and on a small stack. No allocator lock may be held.
 void report_error(const struct error *error);
 
-// At exit, after the last check: sums up, and sets the exit status if anything was reported.
+// In the last exit handler: sums up, and sets the exit status if anything was reported.
 void report_finish(void);
 
 // The strings last until the hook returns.

@@ -39,11 +39,11 @@ bool tally_error(const struct error *error, struct stack here) {
     return false;
   }
   struct stack stack = goes_by_block(error) ? stack_by_id(error->block.allocated_by.stack) : here;
+  uint64_t frame = first_user_frame(stack.frames, stack.depth);
+  if (!frame && stack.depth > 0) frame = stack.frames[0];
   keys[distinct] = key;
-  totals[distinct++] = (struct error_total){.count = 1,
-                                            .frame = stack.depth > 0 ? stack.frames[0] : 0,
-                                            .kind = error->kind,
-                                            .is_allocation_frame = goes_by_block(error)};
+  totals[distinct++] = (struct error_total){
+      .count = 1, .frame = frame, .kind = error->kind, .is_allocation_frame = goes_by_block(error)};
   return true;
 }
 

@@ -107,6 +107,13 @@ static void run_slow_helper(void *unused) {
 
 static void slow_helper(void) { turn_take(run_slow_helper, NULL); }
 
+static void race(void) {
+  struct error error = double_free;
+  error.moment = FOUND_LATER;
+  error.function = "malloc";
+  report_error(&error);
+}
+
 static void ring(void) {
   for (size_t size = 1; size <= REGION_ERRORS + 2; size++)
     report_error(&(struct error){.kind = ERROR_OVERFLOW,
@@ -129,6 +136,7 @@ int main(int argc, char **argv) {
                 {"hook", hook},
                 {"recursion", recursion},
                 {"slow-helper", slow_helper},
+                {"race", race},
                 {"ring", ring}};
   os_init();
   options_init(argc > 2 ? argv[2] : NULL);

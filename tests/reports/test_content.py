@@ -54,6 +54,14 @@ class Wording(report_scenes.SceneTest):
         report = self.scene("scribble 13").stderr
         self.assertRegex(report, r"(?m)^    0x\w+0 .*\[78\].*\|.{13}x..\|$")
 
+    def test_damage_up_to_the_edge_of_the_slot_may_be_longer(self):
+        report = self.scene("scribble 15", mode="secure").stderr
+        self.assertIn("\nat least 1 byte written 2 bytes after the end", report)
+
+    def test_an_unrelated_finder_comes_last(self):
+        self.assertRegex(self.scene("write-after-free").stderr, r"(?s)allocated by.*Found later by")
+        self.assertRegex(self.scene("scribble 13").stderr, r"(?s)Found later by.*allocated by")
+
     def test_json_holds_the_facts(self):
         (record,) = self.records("scribble 14")
         facts = [record[key] for key in ("type", "size", "offset", "length", "access", "found")]
@@ -124,6 +132,9 @@ class Names(report_scenes.SceneTest):
             rf"The block was freed by .*\n{freeing}\nThe block was allocated by .*\n"
             rf"    #0 shop::Stock::make\(unsigned long\) \S+scenes.cc:{line_of('allocate')}\n",
         )
+
+    def test_code_with_lines_gets_no_advice_to_add_them(self):
+        self.assertNotRegex(self.scene("write-after-free").stderr, r"with\s-g")
 
     def objcopy(self, *arguments):
         support.check_output(["objcopy", *arguments], cwd=self.folder)

@@ -88,11 +88,17 @@ class Records(unittest.TestCase):
         self.assertIn("ERROR: double-free at 0x1000, met while another report", result.stderr)
         self.assertEqual(result.returncode, -signal.SIGABRT)
 
+    def test_racing_frees_are_not_blamed_on_the_finder(self):
+        report = self.scene("race").stderr
+        self.assertIn("\nan 8-byte block freed by two threads at once\n", report)
+        self.assertNotIn("run again", report)
+
     def test_a_helper_that_hangs_is_ended(self):
         self.assertEqual(self.scene("slow-helper").stdout, "timed out\n")
 
     def test_the_ring_keeps_the_latest_errors(self):
         self.assertEqual(
             self.scene("ring", "on_error=continue").stdout,
-            "18 18 heap-buffer-overflow: a write 0 bytes after the end of an 18-byte block\n",
+            "18 18 heap-buffer-overflow: "
+            "memory written 0 bytes after the end of an 18-byte block\n",
         )
