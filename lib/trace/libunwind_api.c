@@ -19,6 +19,11 @@ static int no_pipe(void) { return -1; }
 // that job without a system call.
 static int no_masking(void) { return 0; }
 
+// Spares the second libc from setting up a heap for one object.
+static void *allocate_privately(size_t count, size_t size) {
+  return private_allocate(count * size);
+}
+
 // In the host's namespace, libunwind and its liblzma would be taken for any library of the same
 // name that a plug-in brings along, and would call the host's functions in place of libc's.
 static void *open_in_own_namespace(void) {
@@ -39,7 +44,7 @@ static bool adapt(void *library) {
          loader_describe(map, map->l_addr, &object) &&
          object_redirect(&object, "pipe2", (uintptr_t)no_pipe) &&
          object_redirect(&object, "sigprocmask", (uintptr_t)no_masking) &&
-         object_redirect(&object, "malloc", (uintptr_t)private_allocate);
+         object_redirect(&object, "calloc", (uintptr_t)allocate_privately);
 }
 
 static bool find_functions(void *library, struct libunwind_api *api) {

@@ -1,11 +1,16 @@
 """The commands that are timed."""
 
+import os
+import shutil
+import sys
 from dataclasses import dataclass, field
 
 import support
 
 JOBS = support.SOURCE_DIR / "tests/bench/jobs"
 FULL_SIZE = 100
+# The system's own: the first on the PATH may be a version manager's shell script.
+PYTHON = shutil.which("python3", path=os.defpath) or sys.executable
 
 REAL_PROGRAMS = ("lua", "python", "sqlite", "perl", "g++")
 PATTERNS = ("small", "random", "producer", "handoff", "large", "realloc", "false-sharing")
@@ -26,7 +31,7 @@ def real_program(name: str, size: int = FULL_SIZE) -> Workload:
     return {
         "lua": Workload(["lua5.4", f"{JOBS}/trees.lua", str(size)]),
         "python": Workload(
-            ["python3", f"{JOBS}/records.py", str(size)],
+            [PYTHON, f"{JOBS}/records.py", str(size)],
             {"PYTHONMALLOC": "malloc", "PYTHONHASHSEED": "0"},
         ),
         "sqlite": Workload(

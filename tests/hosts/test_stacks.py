@@ -1,29 +1,26 @@
-"""Stack capture, through a shim that compares each captured stack with libunwind's."""
+"""The stacks that debug mode records, as heapdump shows them, and what they cost the host."""
 
+import bisect
 import functools
-import os
+import json
 import platform
-import re
 import shutil
-import sys
 import tempfile
 import unittest
-from collections import namedtuple
+from collections import Counter, namedtuple
 from pathlib import Path
 
 import support
+from bench.workloads import real_program
 
 FOLDER = "tests/hosts/stacks"
 SHARED = ("-shared", "-fPIC")
 OPTIMIZED = ("-O2", "-fomit-frame-pointer")
-Stack = namedtuple("Stack", "label site frames")
+LIBUNWIND = f"libunwind-{platform.machine()}.so.8"
+ROUNDS = 3
 
-
-@functools.cache
-def shim():
-    layers = [sorted(support.SOURCE_DIR.glob(f"lib/{name}/*.c")) for name in ("base", "trace")]
-    flags = ("-O1", "-fvisibility=hidden", "-fno-strict-aliasing", "-static-libgcc", "-Wl,-z,now")
-    return support.compile_program(f"{FOLDER}/shim.c", *SHARED, *flags, *layers[0], *layers[1])
+Frame = namedtuple("Frame", "module offset function")
+Site = namedtuple("Site", "id allocations frames")
 
 
 @functools.cache
@@ -36,52 +33,56 @@ def plugin(frame_bytes):
     return support.compile_program(f"{FOLDER}/plugin.c", *SHARED, *OPTIMIZED, size)
 
 
-@functools.cache
-def function_at(frame):
-    path, address = frame
-    if not path:
-        return "generated"
-    names = support.check_output(["addr2line", "-f", "-e", path, hex(address - 1)])
-    return names.split()[0].split(".")[0]
+def functions(frames):
+    return [frame.function if frame.module else "generated" for frame in frames]
 
 
-def functions(stack):
-    return [function_at(frame) for frame in stack.frames]
+def read_sites(snapshot):
+    listing = support.check_output([support.HEAPDUMP, "sites", "--format=json", snapshot])
+    return [
+        Site(site["id"], site["allocations"], tuple(read_frames(site)))
+        for site in json.loads(listing)["sites"]
+    ]
 
 
-def parse(line):
-    label, site, *frames = line.split(" ")
-    pairs = (frame.rsplit(",", 1) for frame in frames)
-    return Stack(label, site, tuple((path, int(address, 16)) for path, address in pairs))
+def read_frames(site):
+    for frame in site["frames"]:
+        if not frame["inlined"]:
+            yield Frame(frame["module"], int(frame["offset"], 16), frame["function"])
 
 
 @support.needs_checks
-class ShimTest(unittest.TestCase):
-    def run_shim(self, command, compare="step", env=None, **keywords):
-        env = {"LD_PRELOAD": str(shim()), "SHIM_COMPARE": compare, **(env or {})}
-        result = support.run(command, env=env, **keywords)
-        self.assertEqual(result.returncode, 0, result.stderr)
-        if compare:
-            self.assertRegex(result.stderr, r"compared \d+ stacks")
-        return result
+@support.needs_libdw
+class StackTest(unittest.TestCase):
+    def setUp(self):
+        self.scratch = Path(tempfile.mkdtemp())
+        self.addCleanup(shutil.rmtree, self.scratch)
 
-    def stacks(self, command, **keywords):
-        return [parse(line) for line in self.run_shim(command, **keywords).stdout.splitlines()]
+    def run_quietly(self, command, options="", mode="debug", **keywords):
+        result = support.run(command, mode, options, **keywords)
+        self.assertEqual((result.returncode, result.stderr), (0, ""))
+        return result.stdout
+
+    def sites(self, command, options="", through="allocate", **keywords):
+        """The sites with this function among their first frames. Keeps the output in self.output."""
+        snapshot = self.scratch / "snapshot"
+        self.output = self.run_quietly(command, f"dump_at_exit={snapshot}:{options}", **keywords)
+        return [site for site in read_sites(snapshot) if through in functions(site.frames[:2])]
 
     def check_scene(self, scene, expected, distinct=1):
         """The scene's own functions in each stack are `expected`, however it is compiled."""
         for flags in (OPTIMIZED, ("-O0",)):
             with self.subTest(flags=flags):
                 program = scenes(*flags)
-                stacks = self.stacks([program, scene])
-                self.assertGreater(len(stacks), 1)
-                self.assertEqual(len(set(stacks)), distinct)
-                for stack in set(stacks):
-                    own = [frame for frame in stack.frames if frame[0] in (str(program), "")]
-                    self.assertEqual([function_at(frame) for frame in own], expected)
+                sites = self.sites([program, scene])
+                self.assertEqual(len(sites), distinct)
+                for site in sites:
+                    self.assertGreaterEqual(site.allocations, ROUNDS)
+                    own = [frame for frame in site.frames if frame.module in (str(program), None)]
+                    self.assertEqual(functions(own), expected)
 
 
-class Frames(ShimTest):
+class Frames(StackTest):
     def test_alloca_and_variable_arrays(self):
         inner = ["allocate", "inner_alloca", "outer_array", "variable_frames"]
         self.check_scene("variable_frames", [*inner, "main", "_start"], distinct=2)
@@ -98,107 +99,148 @@ class Frames(ShimTest):
     def test_fibers(self):
         self.check_scene("fibers", ["allocate", "plain"])
 
+    def test_smallest_thread_stack(self):
+        self.check_scene("small_thread", ["allocate", "small_thread_main"])
+
     def test_generated_code_ends_the_stack(self):
         self.check_scene("generated_code", ["allocate", "generated"])
 
     def test_wrong_unwind_data_reads_nothing_unmapped(self):
         self.check_scene("wrong_unwind_data", ["allocate", "liar"])
 
-    def test_more_stacks_than_the_cache_first_holds(self):
-        for depth in (1, 16, 64):
-            options = {"HEAPWARD_OPTIONS": f"stack_depth={depth}"}
-            self.run_shim([scenes(), "branching"], compare="backtrace", env=options)
-
     def test_another_library_at_the_same_address(self):
-        paths = [plugin(256), plugin(384)] * 2
-        stacks = self.stacks([scenes(), "plugins", *paths])
-        self.assertEqual(len({stack.label for stack in stacks}), 1, "not at the same address")
-        self.assertEqual([stack.frames[1][0] for stack in stacks[::3]], list(map(str, paths)))
-        for stack in stacks:
-            self.assertEqual(functions(stack)[:4], ["allocate", "plugin_call", "plugins", "main"])
-        self.assertEqual(len({stack.site for stack in stacks}), 2)
-
-    def test_a_dlclose_is_noticed_by_captures_alone(self):
-        command = [scenes(), "plugins", plugin(256), plugin(384)]
-        alone = [stack.frames for stack in self.stacks(command, compare="")]
-        self.assertEqual(alone, [stack.frames for stack in self.stacks(command)])
+        paths = [str(plugin(256)), str(plugin(384))]
+        sites = self.sites([scenes(), "plugins", *paths, *paths])
+        self.assertEqual(len(set(self.output.split())), 1, "not at the same address")
+        self.assertCountEqual([site.frames[1].module for site in sites], paths)
+        for site in sites:
+            expected = ["allocate", "plugin_call", "plugins", "main"]
+            self.assertEqual((functions(site.frames[:4]), site.allocations), (expected, 2 * ROUNDS))
 
     def test_relative_path_after_chdir(self):
         path = plugin(256)
-        stacks = self.stacks([scenes(), "plugins", f"./{path.name}"], cwd=path.parent)
-        self.assertEqual(stacks[0].frames[1][0], str(path))
+        (site,) = self.sites([scenes(), "plugins", f"./{path.name}"], cwd=path.parent)
+        self.assertEqual(site.frames[1].module, str(path))
 
     def test_before_our_constructor(self):
         early = support.compile_program(f"{FOLDER}/early.c", *SHARED)
-        stacks = self.stacks([scenes("-Wl,--no-as-needed", early), "plain"])
+        command = [scenes("-Wl,--no-as-needed", early), "plain"]
         # One stack, although libunwind takes over from the spare unwinder on the way.
-        (stack,) = {stack for stack in stacks if stack.label == "early"}
-        self.assertIn("libc.so", stack.frames[0][0])
-        self.assertEqual(function_at(stack.frames[1]), "early_constructor")
+        (site,) = self.sites(command, through="early_constructor")
+        self.assertEqual(site.allocations, 300)
+        self.assertIn("/ld-", site.frames[1].module)
 
 
-class SiteIds(ShimTest):
-    def site(self, program, scene="plain", options=""):
-        env = {"HEAPWARD_OPTIONS": options}
-        return self.stacks([program, scene], compare="", env=env)[0].site
+class SiteIds(StackTest):
+    def site_id(self, program, scene="plain", **keywords):
+        (site,) = self.sites([program, scene], **keywords)
+        return site.id
 
     def test_the_same_in_every_run(self):
-        with tempfile.TemporaryDirectory() as folder:
-            moved = shutil.copy(scenes(), Path(folder, "renamed"))
-            sites = {self.site(scenes()), self.site(scenes()), self.site(moved)}
-        sites.add(self.site(scenes(), options="mode=guard:stack_depth=64"))
-        self.assertEqual(len(sites), 1)
-        self.assertNotIn(self.site(scenes(), "fibers"), sites)
+        moved = shutil.copy(scenes(), self.scratch / "renamed")
+        ids = {self.site_id(program) for program in (scenes(), scenes(), moved)}
+        ids.add(self.site_id(scenes(), mode="guard", options="stack_depth=64"))
+        self.assertEqual(len(ids), 1)
+        self.assertNotIn(self.site_id(scenes(), "fibers"), ids)
 
     def test_generated_code_does_not_change_it(self):
-        self.assertEqual(*(self.site(scenes(), "generated_code") for _ in range(2)))
+        self.assertEqual(*(self.site_id(scenes(), "generated_code") for _ in range(2)))
 
 
-class Hosts(ShimTest):
+class Hosts(StackTest):
     def test_no_descriptor_symbol_or_error_shows(self):
-        self.run_shim([scenes(), "unnoticed"])
+        self.run_quietly([scenes(), "unnoticed"])
+
+    def test_secure_mode_loads_no_unwinder(self):
+        command = ["cat", "/proc/self/maps"]
+        self.assertIn("libunwind", self.run_quietly(command))
+        self.assertNotIn("libunwind", self.run_quietly(command, mode="secure"))
 
     def test_little_stack(self):
-        used = int(self.run_shim([scenes(), "stack_use"], compare="").stdout)
+        used = int(self.run_quietly([scenes(), "stack_use"]))
         self.assertLess(used, 6144 if platform.machine() == "x86_64" else 10240)
 
     def test_fork_beside_threads_in_the_loader(self):
-        for compare in ("", "step"):
-            self.run_shim([scenes(), "forks", plugin(256), plugin(384)], compare=compare)
+        self.run_quietly([scenes(), "forks", plugin(256), plugin(384)])
 
     def test_host_with_its_own_libunwind(self):
         libraries = (f"-lunwind-{platform.machine()}", "-lunwind")
-        self.run_shim([support.compile_program(f"{FOLDER}/own_libunwind.c", *libraries)])
+        self.run_quietly([support.compile_program(f"{FOLDER}/own_libunwind.c", *libraries)])
+
+    def test_host_finds_its_own_library_of_the_same_name(self):
+        beside_itself = "-Wl,--enable-new-dtags,-rpath,$ORIGIN"
+        program = shutil.copy(scenes(*OPTIMIZED, beside_itself), self.scratch)
+        for name in ("liblzma.so.5", "libunwind.so.8", LIBUNWIND):
+            shutil.copy(plugin(256), self.scratch / name)
+            self.run_quietly([program, "namesake", name])
 
     def test_without_libunwind(self):
-        with tempfile.TemporaryDirectory() as folder:
-            Path(folder, f"libunwind-{platform.machine()}.so.8").touch()
-            env = {"LD_LIBRARY_PATH": folder}
-            self.run_shim([scenes(), "unnoticed"], compare="", env=env)
-            result = self.run_shim([scenes(), "generated_code"], compare="", env=env)
-        self.assertEqual(result.stderr.count("until libunwind is installed"), 1)
-        self.assertEqual(functions(parse(result.stdout.splitlines()[0])), ["allocate"])
+        (self.scratch / LIBUNWIND).touch()
+        snapshot = self.scratch / "snapshot"
+        env = {"LD_LIBRARY_PATH": str(self.scratch)}
+        for scene in ("unnoticed", "generated_code"):
+            result = support.run([scenes(), scene], "debug", f"dump_at_exit={snapshot}", env=env)
+            self.assertEqual(result.returncode, 0, result.stderr)
+            self.assertEqual(result.stderr.count("until libunwind is installed"), 1)
+        self.assertIn(["allocate"], [functions(site.frames) for site in read_sites(snapshot)])
 
 
-class RealPrograms(ShimTest):
-    def check(self, *command, **keywords):
-        result = self.run_shim(command, compare="backtrace", **keywords)
-        self.assertGreater(max(map(int, re.findall(r"compared (\d+)", result.stderr))), 50_000)
+class AgainstLibunwind(StackTest):
+    """Each stack is recorded exactly as often as a witness with the ordinary libunwind sees it."""
+
+    def seen_by_witness(self, notes):
+        lines = Counter(notes.read_text().splitlines())
+        biases = sorted(int(line.split()[1], 16) for line in lines if line.startswith("bias"))
+        seen = Counter()
+        for line, count in lines.items():
+            if not line.startswith("bias"):
+                addresses = (int(word, 16) for word in line.split())
+                seen[tuple(a - biases[bisect.bisect(biases, a) - 1] for a in addresses)] += count
+        return seen
+
+    def check(self, command, env=None, depth=16, at_least=20_000):
+        witness = support.compile_program(f"{FOLDER}/witness.c", *SHARED, "-lunwind")
+        notes = self.scratch / "notes"
+        env = {"WITNESS_FILE": str(notes), "WITNESS_DEPTH": str(depth), **(env or {})}
+        env["LD_PRELOAD"] = f"{witness} {support.LIBRARY}"
+        recorded = Counter()
+        for site in self.sites(command, f"stack_depth={depth}", through="witnessed", env=env):
+            recorded[tuple(frame.offset for frame in site.frames[2:])] += site.allocations
+        seen = self.seen_by_witness(notes)
+        self.assertGreaterEqual(sum(seen.values()), at_least)
+        differing = [stack for stack in seen | recorded if seen[stack] != recorded[stack]]
+        self.assertEqual([(stack, seen[stack], recorded[stack]) for stack in differing[:3]], [])
+
+    def check_job(self, name):
+        job = real_program(name, 1)
+        self.check(job.command, job.env)
+
+    def test_frames_of_varying_size(self):
+        for scene in ("variable_frames", "realigned"):
+            self.check([scenes(), scene], at_least=4 * ROUNDS)
+
+    def test_more_stacks_than_the_cache_first_holds(self):
+        for depth in (4, 16, 64):
+            self.check([scenes(), "branching"], depth=depth, at_least=1024 * ROUNDS)
 
     def test_python(self):
-        script = "import argparse, ast, inspect; ast.parse(inspect.getsource(argparse))"
-        self.check(sys.executable, "-c", script, env={"PYTHONMALLOC": "malloc"})
+        self.check_job("python")
+
+    @support.needs_program("lua5.4")
+    def test_lua(self):
+        self.check_job("lua")
 
     @support.needs_program("perl")
     def test_perl(self):
-        self.check("perl", "-e", 'my %h = map { ("k$_", [$_, {a => $_}]) } 1 .. 20000')
+        self.check_job("perl")
 
     @support.needs_program("sqlite3")
     def test_sqlite(self):
-        rows = "with recursive s(i) as (select 1 union all select i + 1 from s where i < 20000)"
-        self.check("sqlite3", ":memory:", f"{rows} select count(distinct hex(i || 'x')) from s")
+        self.check_job("sqlite")
 
     @support.needs_program("g++")
     def test_compiler(self):
-        source = "#include <map>\nint main() { return std::map<int, int>()[0]; }"
-        self.check("g++", "-O1", "-S", "-xc++", "-", "-o", os.devnull, input=source)
+        source = self.scratch / "source.cc"
+        source.write_text("template <int N> int f() { return N; }\nint main() { return f<0>(); }")
+        compiler = support.check_output(["g++", "-print-prog-name=cc1plus"]).strip()
+        self.check([compiler, "-quiet", "-O2", source], at_least=5000)

@@ -1,4 +1,4 @@
-// A host that unwinds with the very library that the allocator has loaded and adapted.
+// A host that unwinds with the same library that the allocator loads.
 #include <assert.h>
 #include <libunwind.h>
 #include <stdlib.h>

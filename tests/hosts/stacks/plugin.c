@@ -3,8 +3,12 @@
 #define FRAME_BYTES 256
 #endif
 
-void plugin_call(void (*callback)(const char *), const char *label) {
+// The loader allocates this on each thread's first call.
+static __thread volatile char calls[4096];
+
+void plugin_call(void (*callback)(void)) {
   char bytes[FRAME_BYTES];
-  callback(label);
+  calls[0]++;
+  callback();
   __asm__ volatile("" : : "r"(bytes) : "memory");
 }

@@ -1,4 +1,4 @@
-// Allocates from awkward places, under shim.c. The first argument names the scene.
+// Allocates from awkward places. The first argument names the scene.
 #include <alloca.h>
 #include <assert.h>
 #include <dlfcn.h>
@@ -22,29 +22,31 @@
 
 enum { STACK_BYTES = 65536, ROUNDS = 3, THREADS = 3, PAINT = 0xa5 };
 
-__attribute__((weak)) void shim_print_stack(const char *label);
+// libgcc's interface for generated code.
+void __register_frame(void *table);
+void __deregister_frame(void *table);
+
+typedef void caller(void (*callback)(void));
 
 // Read at run time, so that no loop is unrolled into several call sites.
 static volatile int rounds = ROUNDS;
 static volatile size_t step = 256;
 static char **arguments;
 
-FRAME void allocate(const char *label) {
-  void *block = malloc(1);
-  if (label) shim_print_stack(label);
-  free(block);
-  KEEP(label);
+FRAME void allocate(void) {
+  free(malloc(1));
+  KEEP(0);
 }
 
 FRAME void plain(void) {
-  allocate("plain");
+  allocate();
   KEEP(0);
 }
 
 FRAME void inner_alloca(size_t size) {
   char *bytes = alloca(size);
   KEEP(bytes);
-  allocate("alloca");
+  allocate();
   KEEP(bytes);
 }
 
@@ -72,7 +74,7 @@ FRAME void realigned_frame(size_t size) {
   char *bytes = alloca(size);
   KEEP(aligned);
   KEEP(bytes);
-  allocate("realigned");
+  allocate();
   KEEP(bytes);
 }
 
@@ -83,14 +85,14 @@ FRAME void realigned(void) {
 FRAME void huge_frame(void) {
   char bytes[2 << 20];
   KEEP(bytes);
-  for (int round = 0; round < rounds; round++) allocate("huge_frame");
+  for (int round = 0; round < rounds; round++) allocate();
   KEEP(bytes);
 }
 
 // Recursion that branches: thousands of stacks that differ in one frame, at the same depths.
 FRAME void branch(int depth) {
   if (depth == 0) {
-    allocate(NULL);
+    allocate();
   } else {
     branch(depth - 1);
     KEEP(0);
@@ -104,7 +106,7 @@ FRAME void branching(void) {
 }
 
 FRAME void handler(int number) {
-  allocate("signal");
+  allocate();
   KEEP(number);
 }
 
@@ -145,7 +147,7 @@ FRAME void fibers(void) {
 // Its unwind data says that the caller's frame is beyond the end of the stack.
 FRAME void liar(void) {
   __asm__ volatile(".cfi_adjust_cfa_offset 8192");
-  allocate("liar");
+  allocate();
   __asm__ volatile(".cfi_adjust_cfa_offset -8192");
 }
 
@@ -157,30 +159,29 @@ FRAME void wrong_unwind_data(void) {
   }
 }
 
-// Calls its second argument with its first, and leaves rubbish in the frame pointer meanwhile.
+// Calls its argument, and leaves rubbish in the frame pointer meanwhile.
 FRAME void generated_code(void) {
 #if defined(__x86_64__)
-  // push %rbp; mov $8, %ebp; call *%rsi; pop %rbp; ret
-  static const uint8_t code[] = {0x55, 0xbd, 8, 0, 0, 0, 0xff, 0xd6, 0x5d, 0xc3};
+  // push %rbp; mov $8, %ebp; call *%rdi; pop %rbp; ret
+  static const uint8_t code[] = {0x55, 0xbd, 8, 0, 0, 0, 0xff, 0xd7, 0x5d, 0xc3};
 #else
-  // stp x29, x30, [sp, -16]!; mov x29, 8; blr x1; ldp x29, x30, [sp], 16; ret
-  static const uint32_t code[] = {0xa9bf7bfd, 0xd280011d, 0xd63f0020, 0xa8c17bfd, 0xd65f03c0};
+  // stp x29, x30, [sp, -16]!; mov x29, 8; blr x0; ldp x29, x30, [sp], 16; ret
+  static const uint32_t code[] = {0xa9bf7bfd, 0xd280011d, 0xd63f0000, 0xa8c17bfd, 0xd65f03c0};
 #endif
   char *page = map(STACK_BYTES, PROT_READ | PROT_WRITE | PROT_EXEC);
   memcpy(page, code, sizeof code);
   __builtin___clear_cache(page, page + sizeof code);
-  for (int round = 0; round < rounds; round++)
-    ((void (*)(const char *, void (*)(const char *)))page)("generated", allocate);
+  for (int round = 0; round < rounds; round++) ((caller *)page)(allocate);
 }
 
 FRAME void measure(void) {
-  allocate(NULL);
+  allocate();
   KEEP(0);
 }
 
 // The first capture from a new place does the most work.
 FRAME void stack_use(void) {
-  allocate(NULL); // binds malloc and free
+  allocate(); // binds malloc and free
   char *stack = map(STACK_BYTES, PROT_READ | PROT_WRITE);
   memset(stack, PAINT, STACK_BYTES);
   run_on(stack, measure);
@@ -189,16 +190,28 @@ FRAME void stack_use(void) {
   printf("%zu\n", STACK_BYTES - untouched);
 }
 
-typedef void plugin_function(void (*callback)(const char *), const char *label);
+FRAME void *small_thread_main(void *nothing) {
+  for (int round = 0; round < rounds; round++) allocate();
+  KEEP(0);
+  return nothing;
+}
+
+FRAME void small_thread(void) {
+  pthread_t thread;
+  pthread_attr_t attributes;
+  pthread_attr_init(&attributes);
+  assert(pthread_attr_setstacksize(&attributes, (size_t)PTHREAD_STACK_MIN) == 0);
+  assert(pthread_create(&thread, &attributes, small_thread_main, NULL) == 0);
+  pthread_join(thread, NULL);
+}
 
 FRAME void plugins(void) {
   for (char **path = arguments; *path; path++) {
     void *plugin = dlopen(*path, RTLD_NOW);
     assert(plugin && chdir("/") == 0);
-    plugin_function *call = (plugin_function *)dlsym(plugin, "plugin_call");
-    char label[32];
-    snprintf(label, sizeof label, "%p", (void *)call);
-    for (int round = 0; round < rounds; round++) call(allocate, label);
+    caller *call = (caller *)dlsym(plugin, "plugin_call");
+    printf("%p\n", (void *)call);
+    for (int round = 0; round < rounds; round++) call(allocate);
     dlclose(plugin);
   }
 }
@@ -209,14 +222,23 @@ static int visit_object(struct dl_phdr_info *object, size_t size, void *nothing)
   return 0;
 }
 
+static void register_frames(void) {
+  // One entry of 12 bytes that describes no code, and the end.
+  _Alignas(8) uint8_t table[20] = {12, 0, 0, 0, 0, 0, 0, 0, 1, 0, 1, 0x78, 16};
+  __register_frame(table);
+  __deregister_frame(table);
+}
+
 static bool stopping;
 
 static void *churn(void *path) {
   while (!__atomic_load_n(&stopping, __ATOMIC_RELAXED)) {
     dl_iterate_phdr(visit_object, NULL);
     void *plugin = dlopen(path, RTLD_NOW);
-    ((plugin_function *)dlsym(plugin, "plugin_call"))(allocate, NULL);
+    ((caller *)dlsym(plugin, "plugin_call"))(allocate);
+    assert(!dlsym(plugin, "missing") && dlerror());
     dlclose(plugin);
+    register_frames();
   }
   return NULL;
 }
@@ -238,14 +260,24 @@ FRAME void forks(void) {
   for (int i = 0; i < THREADS; i++) pthread_join(threads[i], NULL);
 }
 
+// Finds the library by name, as a plug-in finds those that it brings along.
+FRAME void namesake(void) {
+  void *library = dlopen(arguments[0], RTLD_NOW);
+  assert(library && dlsym(library, "plugin_call"));
+}
+
+static bool comes_from(const char *symbol, const char *library) {
+  Dl_info found;
+  return dladdr(dlsym(RTLD_DEFAULT, symbol), &found) && strstr(found.dli_fname, library);
+}
+
 FRAME void unnoticed(void) {
-  allocate(NULL);
+  allocate();
   for (int file = 3; file < 64; file++) assert(fcntl(file, F_GETFD) == -1);
   assert(dlerror() == NULL);
   assert(dlsym(RTLD_DEFAULT, "unw_backtrace") == NULL);
-  assert(dlsym(RTLD_DEFAULT, "_Unwind_RaiseException") == NULL);
-  Dl_info found;
-  assert(dladdr(dlsym(RTLD_DEFAULT, "backtrace"), &found) && strstr(found.dli_fname, "libc.so"));
+  assert(comes_from("_Unwind_RaiseException", "libgcc_s.so"));
+  assert(comes_from("backtrace", "libc.so"));
 }
 
 int main(int count, char **words) {
@@ -257,7 +289,7 @@ int main(int count, char **words) {
       SCENE(plain),     SCENE(variable_frames), SCENE(realigned), SCENE(huge_frame),
       SCENE(branching), SCENE(signals),         SCENE(fibers),    SCENE(wrong_unwind_data),
       SCENE(stack_use), SCENE(generated_code),  SCENE(plugins),   SCENE(forks),
-      SCENE(unnoticed)};
+      SCENE(unnoticed), SCENE(small_thread),    SCENE(namesake)};
   arguments = words + 2;
   for (size_t i = 0; count > 1 && i < sizeof scenes / sizeof *scenes; i++) {
     if (strcmp(words[1], scenes[i].name) != 0) continue;

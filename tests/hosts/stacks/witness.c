@@ -1,0 +1,60 @@
+// Preloaded in front of the allocator, it notes what the ordinary libunwind takes for the stack of
+// each malloc and realloc: one line of addresses in $WITNESS_FILE. The modules' load biases follow.
+#define UNW_LOCAL_ONLY
+#include <dlfcn.h>
+#include <libunwind.h>
+#include <link.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+enum { MOST_FRAMES = 64 };
+
+static FILE *notes;
+static int depth;
+static bool busy;
+
+static void *pass_on(void *block, size_t size) {
+  static void *(*next_realloc)(void *, size_t);
+  if (!next_realloc) *(void **)&next_realloc = dlsym(RTLD_NEXT, "realloc");
+  return next_realloc(block, size);
+}
+
+// The allocator's stack starts with pass_on and then this function.
+static void *witnessed(void *block, size_t size) {
+  block = pass_on(block, size);
+  if (!block) return NULL;
+  busy = true;
+  void *frames[MOST_FRAMES];
+  int count = unw_backtrace(frames, depth - 1);
+  for (int i = 1; i < count; i++) fprintf(notes, "%p ", frames[i]);
+  fputc('\n', notes);
+  busy = false;
+  return block;
+}
+
+void *realloc(void *block, size_t size) {
+  return notes && !busy ? witnessed(block, size) : pass_on(block, size);
+}
+
+void *malloc(size_t size) { return notes && !busy ? witnessed(NULL, size) : pass_on(NULL, size); }
+
+static int note_module(struct dl_phdr_info *module, size_t size, void *nothing) {
+  (void)size, (void)nothing;
+  fprintf(notes, "bias %#lx\n", module->dlpi_addr);
+  return 0;
+}
+
+__attribute__((constructor)) static void start(void) {
+  const char *frames = getenv("WITNESS_DEPTH");
+  const char *path = getenv("WITNESS_FILE");
+  if (!frames || !path) abort();
+  depth = atoi(frames);
+  notes = fopen(path, "w");
+}
+
+__attribute__((destructor)) static void finish(void) {
+  busy = true;
+  dl_iterate_phdr(note_module, NULL);
+  fclose(notes);
+}
