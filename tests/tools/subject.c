@@ -61,6 +61,7 @@ static void *storm(void *seed) {
     void **slot = &slots[rand_r(&state) % STORM_BLOCKS];
     free(__atomic_exchange_n(slot, malloc(size), __ATOMIC_ACQ_REL));
   }
+  return NULL;
 }
 
 static void use_plugin(const char *path) {
@@ -113,7 +114,8 @@ static void *serve(void *unused) {
     line[length - 1] = '\0';
     char *argument = line;
     const char *verb = strsep(&argument, " ");
-    if (argument) sscanf(argument, "%zu %zu", &wanted_count, &wanted_size);
+    if (!argument) argument = "";
+    sscanf(argument, "%zu %zu", &wanted_count, &wanted_size);
     long result = obey(verb, argument);
     if (result >= 0) answer(result);
   }

@@ -34,7 +34,7 @@ struct column {
   const char *key;   // in JSON and CSV; NULL if it is only for people
   const char *title; // NULL if it is only for programs
   enum value_type type;
-  size_t offset;
+  unsigned offset;
   int width;      // the least; the last column shown takes what is left
   int spare;      // the highest is the first to go when the line is too long; 0 stays
   unsigned needs; // WITH_ flags

@@ -13,7 +13,7 @@ enum scope { ANYWHERE, IN_TABLES, IN_MAP, WHILE_WATCHING };
 
 // A binding has either `act`, or `act_with` and its argument.
 static const struct binding {
-  int keys[4];
+  int keys[3]; // 0 if there are fewer
   enum scope scope;
   void (*act)(struct screen *);
   void (*act_with)(struct screen *, int);
@@ -97,8 +97,8 @@ static bool is_in_scope(const struct screen *screen, enum scope scope) {
 
 static void press(struct screen *screen, int key) {
   for (const struct binding *binding = bindings; binding < bindings + COUNT_OF(bindings); binding++)
-    for (const int *bound = binding->keys; *bound; bound++) {
-      if (*bound != key || !is_in_scope(screen, binding->scope)) continue;
+    for (size_t i = 0; i < COUNT_OF(binding->keys) && binding->keys[i]; i++) {
+      if (binding->keys[i] != key || !is_in_scope(screen, binding->scope)) continue;
       if (binding->act)
         binding->act(screen);
       else

@@ -49,12 +49,15 @@ void table_pane_sort(struct table_pane *pane, const struct column *column, bool 
 }
 
 const struct column *table_neighbour(const struct table *table, int direction) {
-  long count = 0;
-  FOR_EACH_COLUMN (column, table->columns) count++;
-  const struct column *column = table->sorted_by;
-  do column = &table->columns[(column - table->columns + count + direction) % count];
-  while (!column->title || !column->key || !has_column(table->features, column));
-  return column;
+  const struct column *last = table->columns;
+  FOR_EACH_COLUMN (column, table->columns) last = column;
+  for (const struct column *column = table->sorted_by;;) {
+    if (direction > 0)
+      column = column == last ? table->columns : column + 1;
+    else
+      column = column == table->columns ? last : column - 1;
+    if (column->title && column->key && has_column(table->features, column)) return column;
+  }
 }
 
 void table_pane_draw(struct table_pane *pane, struct area area) {

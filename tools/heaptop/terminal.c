@@ -54,7 +54,8 @@ static void start_colours(void) {
   coloured = colour_is_wanted() && has_colors() && start_color() == OK;
   if (!coloured) return;
   short background = use_default_colors() == OK ? -1 : COLOR_BLACK;
-  for (short colour = RED; colour <= CYAN; colour++) init_pair(colour, colour, background);
+  for (int colour = RED; colour <= CYAN; colour++)
+    init_pair((short)colour, (short)colour, background);
 }
 
 // TERM often names another terminal than the one in use, and these keys differ between them.

@@ -4,12 +4,12 @@
 #include "common/tables.h"
 
 const struct view_kind views[VIEWS] = {
-    [VIEW_CLASSES] = {"Classes", class_columns, tabulate_classes, "live_bytes"},
-    [VIEW_THREADS] = {"Threads", thread_columns, tabulate_threads, "live_bytes"},
+    [VIEW_CLASSES] = {"Classes", class_columns, tabulate_classes, .sort_key = "live_bytes"},
+    [VIEW_THREADS] = {"Threads", thread_columns, tabulate_threads, .sort_key = "live_bytes"},
     [VIEW_MAP] = {.title = "Map"},
-    [VIEW_SITES] = {"Sites", site_columns, tabulate_sites, "live_bytes"},
+    [VIEW_SITES] = {"Sites", site_columns, tabulate_sites, .sort_key = "live_bytes"},
     [VIEW_ERRORS] = {"Errors", error_columns, tabulate_errors, "number", .inverted = true},
-    [VIEW_PICKER] = {"Processes", listing_columns, NULL, "live_bytes"},
+    [VIEW_PICKER] = {"Processes", listing_columns, NULL, .sort_key = "live_bytes"},
 };
 
 struct table new_table(enum view view) {
