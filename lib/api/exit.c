@@ -3,6 +3,7 @@
 #include "base/options.h"
 #include "core/statistics.h"
 #include "debug/check.h"
+#include "debug/leaks.h"
 #include "region/dump.h"
 #include "region/sites.h"
 #include "report/report.h"
@@ -27,6 +28,7 @@ static void at_exit(int status, void *unused) {
   (void)unused;
   if (options.dump_at_exit[0]) dump();
   check_heap("the exit check", save_output);
+  if (options.leaks) leaks_check(true);
   report_finish();
 }
 

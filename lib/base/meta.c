@@ -15,6 +15,7 @@ enum {
   LINEAR_CLASSES = 32,
   CLASSES = 2 * LINEAR_CLASSES,
   WARM_CHUNKS = 32,
+  MOST_MAPPINGS_NOTED = 4096,
   CHUNKS_PER_STACK = (4 * KiB) / sizeof(void *) - 2,
 };
 
@@ -44,9 +45,28 @@ static struct cold_stack *cold;
 static uintptr_t area_next, area_end;
 static size_t mapped_bytes, committed_bytes;
 
+static struct range mappings[MOST_MAPPINGS_NOTED];
+static size_t mapping_count;
+
+static void note_mapping(struct range mapping) {
+  size_t index = add_relaxed(&mapping_count, 1) - 1;
+  if (index >= COUNT_OF(mappings)) return;
+  store_relaxed(&mappings[index].start, mapping.start);
+  // Release pairs with meta_visit_mappings.
+  store_release(&mappings[index].end, mapping.end);
+}
+
+void meta_visit_mappings(range_visitor *visit) {
+  for (size_t i = 0; i < min_size(load_relaxed(&mapping_count), COUNT_OF(mappings)); i++) {
+    uintptr_t end = load_acquire(&mappings[i].end);
+    if (end) visit((struct range){load_relaxed(&mappings[i].start), end});
+  }
+}
+
 static uintptr_t map_between_guards(size_t size) {
   uintptr_t start = os_map(size + 2 * os_page_size, 0);
   if (!start) return 0;
+  note_mapping(range_at(start, size + 2 * os_page_size));
   start += os_page_size;
   if (SECURE) {
     guard_install(start - os_page_size, os_page_size);

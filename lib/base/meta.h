@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/lock.h"
+#include "base/range.h"
 
 #define META_MAX_SIZE (32 * KiB - CACHE_LINE)
 
@@ -13,6 +14,9 @@ void meta_free(void *object);
 // A zeroed table of any size, between guards, that costs memory only where it is touched.
 // It is never freed.
 void *meta_map_table(size_t size);
+
+// All the address space that holds metadata. Takes no lock.
+void meta_visit_mappings(range_visitor *visit);
 
 // Gives back the memory of empty chunks.
 void meta_purge(void);

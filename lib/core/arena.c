@@ -133,6 +133,11 @@ bool arenas_hold(uintptr_t address) {
   return held;
 }
 
+void arenas_visit_locked(range_visitor *visit) {
+  LIST_FOR_EACH (node, &arenas)
+    visit(range_at(arena_at(node)->slices.start, size_of(arena_at(node))));
+}
+
 void arenas_purge(const struct purge_order *order) {
   lock_acquire(&lock);
   // The newest first, since the oldest are the first to be reused.

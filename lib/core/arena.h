@@ -3,6 +3,7 @@
 
 #include "base/list.h"
 #include "base/lock.h"
+#include "base/range.h"
 #include "core/slices.h"
 
 #define LARGEST_ARENA (4 * GiB)
@@ -47,6 +48,8 @@ struct arena_offer {
 struct arena *arena_adopt(struct arena_offer offer);
 
 bool arenas_hold(uintptr_t address);
+// For a caller that has prepared as for a fork.
+void arenas_visit_locked(range_visitor *visit);
 void arenas_purge(const struct purge_order *order);
 // Returns the address space of arenas that hold nothing.
 void arenas_unmap_empty(void);

@@ -10,7 +10,7 @@
 enum { BEATS_PER_CLOCK = 8, SHORTEST_PERIOD = 100, ABANDONED_PER_PERIOD = 16 };
 
 static deferred_free_hook *deferred_hook;
-static void *deferred_argument;
+LEAK_ROOT static void *deferred_argument;
 
 void housekeeping_set_hook(deferred_free_hook *hook, void *argument) {
   store_relaxed(&deferred_argument, argument);

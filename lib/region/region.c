@@ -147,6 +147,10 @@ void region_init(void) {
   publish_header();
 }
 
+struct range region_extent(void) {
+  return range_at((uintptr_t)header, region_bytes);
+}
+
 static void replace_in_child(void) {
   if ((char *)header == last_resort)
     fill_bytes((uintptr_t)last_resort, 0, sizeof last_resort);

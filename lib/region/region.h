@@ -3,6 +3,7 @@
 #pragma once
 
 #include "base/lock.h"
+#include "base/range.h"
 #include "region/format.h"
 
 // Never NULL after region_init. If no shared memory can be had, the region is private.
@@ -14,6 +15,7 @@ extern HIDDEN struct region_class *region_classes;
 void region_init(void);
 // In the child, every record keeps its index and address, and is zero.
 void region_across_fork(enum fork_stage stage);
+struct range region_extent(void);
 
 // An unused record's index, or REGION_NO_RECORD if the table is full. Takes a leaf lock.
 uint32_t region_claim(enum region_section_type type);
