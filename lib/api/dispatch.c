@@ -86,6 +86,8 @@ void release_seized(const struct block *block) {
 
 NOINLINE void release_slowly(void *pointer, const struct claim *claim, size_t size) {
   if (!pointer) return;
+  if (!debugging() && fast_owner && plain_release_remote((uintptr_t)pointer, claim->family, size))
+    return;
   if (unlikely(private_pool_owns(pointer))) {
     private_free(pointer);
     return;

@@ -1,6 +1,7 @@
 // The ways in from every public function: a fast path, and behind it one that goes by the mode.
 #pragma once
 
+#include "base/libc.h"
 #include "base/private_pool.h"
 #include "core/allocate.h"
 #include "core/release.h"
@@ -30,17 +31,39 @@ void release_slowly(void *pointer, const struct claim *claim, size_t size);
 
 // `claim` is a constant.
 ALWAYS_INLINE void release(void *pointer, const struct claim *claim) {
-  if (unlikely(!plain_release((uintptr_t)pointer, claim->family, false, 0)))
+  struct plain_block block;
+  if (likely(plain_find_own((uintptr_t)pointer, claim->family, &block)))
+    plain_free_own(&block, claim->family);
+  else
     release_slowly(pointer, claim, SIZE_UNKNOWN);
 }
 
 ALWAYS_INLINE void release_sized(void *pointer, const struct claim *claim, size_t size) {
-  if (unlikely(!plain_release((uintptr_t)pointer, claim->family, true, size)))
+  struct plain_block block;
+  if (likely(plain_find_own((uintptr_t)pointer, claim->family, &block)) &&
+      (!SECURE || likely(size == block.size)))
+    plain_free_own(&block, claim->family);
+  else
     release_slowly(pointer, claim, size);
 }
 
 // Frees a seized block, by way of the quarantine if there is one.
 void release_seized(const struct block *block);
+
+// The fast path of realloc. NULL means that it has done nothing.
+ALWAYS_INLINE void *reallocate_quickly(void *pointer, size_t size) {
+  struct plain_block block;
+  if (unlikely(!plain_find_own((uintptr_t)pointer, FAMILY_MALLOC, &block))) return NULL;
+  if (plain_fits(block.slot_size, size)) {
+    plain_resize_own(&block, size);
+    return pointer;
+  }
+  void *moved = allocate_quickly(size, FAMILY_MALLOC);
+  if (unlikely(!moved)) return NULL;
+  copy_bytes(moved, pointer, min_size(size, block.size));
+  plain_free_own(&block, FAMILY_MALLOC);
+  return moved;
+}
 
 // Like realloc, but a size of 0 is a size like any other. `request->zeroed` applies to the growth.
 void *reallocate(struct heap *heap, void *pointer, const struct request *request,

@@ -26,12 +26,15 @@ EXPORT void *calloc(size_t count, size_t each) {
   return load_relaxed(&unchecked_memset)(block, 0, size);
 }
 
-static void *resize(void *pointer, size_t size, const struct claim *claim) {
+ALWAYS_INLINE void *resize(void *pointer, size_t size, const struct claim *claim) {
   if (!pointer) return allocate(size, FAMILY_MALLOC);
-  if (likely(size > 0))
-    return reallocate(NULL, pointer, &(struct request){.size = size}, claim->function);
-  release(pointer, claim);
-  return NULL;
+  if (unlikely(size == 0)) {
+    release_slowly(pointer, claim, SIZE_UNKNOWN);
+    return NULL;
+  }
+  void *block = reallocate_quickly(pointer, size);
+  return block ? block
+               : reallocate(NULL, pointer, &(struct request){.size = size}, claim->function);
 }
 
 EXPORT void *realloc(void *pointer, size_t size) {

@@ -1,41 +1,13 @@
 // From a heap to a live block.
 #pragma once
 
-#include "core/free_list.h"
+#include "core/plain.h"
 #include "core/single.h"
 #include "core/statistics.h"
 #include "core/tally.h"
 #include "core/thread.h"
 
 enum { LARGEST_SLOT_ALIGNMENT = 4096 };
-
-// The fast path. NULL if the page has no free slot, or something is wrong with its first.
-ALWAYS_INLINE void *plain_pop(struct page *page, size_t size, enum family family) {
-  size_t number = page->free;
-  if (unlikely(number == 0)) return NULL;
-  size_t slot_size = page->slot_size, slack = slot_size - size;
-  uintptr_t slot = slot_start(page, number);
-  size_t next = plain_link_read(page, slot);
-  if (SECURE && unlikely(next > page->capacity)) return NULL;
-  if (SECURE && unlikely(tag_of(load_relaxed(&page->states[number])) > SLOT_FREE)) return NULL;
-  page->free = (uint32_t)next;
-  page->used++;
-  tally_add(page, tally_of_block(size) + 1);
-  if (SECURE) {
-    uint64_t canary = page->canary;
-    store_word(slot, 0); // the link would give away the key
-    store_word(word_canary_address(slot + slot_size, slack), canary);
-  }
-  // Release pairs with block_in_slot, in a walk.
-  store_release(&page->states[number], plain_state(slack, family));
-  if (slot == 0) __builtin_unreachable();
-  return (void *)slot;
-}
-
-// `size` is below fast_size_limit.
-ALWAYS_INLINE void *plain_allocate_small(struct heap *heap, size_t size, enum family family) {
-  return plain_pop(heap->direct[divide_up(size + LEAST_CANARY, MIN_ALIGNMENT)], size, family);
-}
 
 // Any request, without stacks or junk. NULL when out of memory.
 void *heap_allocate(struct heap *heap, const struct request *request);

@@ -55,18 +55,21 @@ enum {
 // capacity = used + |free| + |local_free| + (capacity - extent), where used counts the live,
 // quarantined and pending slots.
 struct page {
-  // Read by every thread, and fixed but for the owner.
+  // Read by every thread, and fixed but for `owner` and `host_protected`.
   CACHE_ALIGNED uintptr_t base; // slot n starts at base + n * slot_size
   uint64_t slot_reciprocal;
   uintptr_t owner;
   uint64_t canary;
-  uint64_t link_key;
+  union {
+    uint64_t link_key; // in a plain page
+    struct slot_record *records;
+  };
   struct region_page *shown; // never NULL
-  struct slot_record *records;
-  uint32_t slot_size; // 0 in a single page
+  uint32_t slot_size;        // 0 in a single page
   uint16_t capacity;
   uint8_t kind;
-  bool unlisted; // the region had no record for it
+  bool unlisted;       // the region had no record for it
+  bool host_protected; // the program has called mprotect on it
 
   // Written by the owner alone.
   CACHE_ALIGNED uint32_t free;
@@ -84,7 +87,6 @@ struct page {
   // Written by other threads.
   CACHE_ALIGNED uint64_t thread_free;
   struct page *next_fired;
-  bool host_protected; // the program has called mprotect on it
 
   // Fixed, and seldom read.
   bool guard_after;

@@ -12,27 +12,39 @@ static void count_remote_free(void) {
   if (thread && thread->shown) store_relaxed(&thread->shown->remote_frees, ++thread->remote_frees);
 }
 
+ALWAYS_INLINE void free_elsewhere(struct page *page, size_t number, size_t size, bool count) {
+  if (count) count_remote_free();
+  if (load_relaxed(&page->owner) == OWNER_NONE && abandoned_borrow(page->segment)) {
+    if (count) tally_local_free(page, size);
+    free_list_push_local(page, number);
+    abandoned_give_back(page);
+  } else if (free_list_push_remote(page, number, count ? tally_remote_free(page, size) : 0)) {
+    thread_announce(page);
+  }
+}
+
 ALWAYS_INLINE void free_slot(const struct block *block, bool count) {
   struct page *page = block->page;
-  bool ours = page_is_ours(page);
-  if (unlikely(is_huge(page))) {
+  if (likely(page_is_ours(page))) {
+    if (count) tally_local_free(page, block->size);
+    if (free_list_push_local(page, block->number)) heap_wake(page);
+  } else if (is_huge(page)) {
     if (count) tally_local_free(page, block->size);
     huge_release(block);
-  } else if (ours ||
-             (load_relaxed(&page->owner) == OWNER_NONE && abandoned_borrow(page->segment))) {
-    if (count) tally_local_free(page, block->size);
-    bool wake = free_list_push_local(page, block->number);
-    if (!ours) {
-      if (count) count_remote_free();
-      abandoned_give_back(page);
-    } else if (wake) {
-      heap_wake(page);
-    }
   } else {
-    if (count) count_remote_free();
-    uint64_t tally = count ? tally_remote_free(page, block->size) : 0;
-    if (free_list_push_remote(page, block->number, tally)) thread_announce(page);
+    free_elsewhere(page, block->number, block->size, count);
   }
+}
+
+// If two threads get past the check at once, the owner later finds the slot listed twice.
+bool plain_release_remote(uintptr_t address, enum family family, size_t size) {
+  struct page *page = page_map_find(address);
+  if (!page || page->kind != PAGE_PLAIN || page_is_ours(page)) return false;
+  struct plain_block block;
+  if (!plain_verify(page, address, family, &block)) return false;
+  if (SECURE && size != SIZE_UNKNOWN && size != block.size) return false;
+  free_elsewhere(page, block.number, block.size, true);
+  return true;
 }
 
 void block_release(const struct block *block) { free_slot(block, true); }
@@ -49,12 +61,10 @@ void block_count_free(const struct block *block) {
 }
 
 bool block_can_resize(const struct block *block, size_t size) {
-  enum { MOST_PLAIN_SLACK = (1 << (16 - TAG_BITS)) - 1, HARMLESS_WASTE = 64 };
-  bool plain = block->page->kind == PAGE_PLAIN;
   size_t room = block->room_end - block->start;
-  size_t canary = plain ? LEAST_CANARY : block_is_guarded(block) ? 0 : LEAST_REAR_CANARY;
-  if (size > room - canary || (plain && room - size > MOST_PLAIN_SLACK)) return false;
-  return size >= block->size || size + HARMLESS_WASTE >= room / 2;
+  if (block->page->kind == PAGE_PLAIN) return size == block->size || plain_fits(room, size);
+  if (size > room - (block_is_guarded(block) ? 0 : LEAST_REAR_CANARY)) return false;
+  return size >= block->size || is_worth_keeping(room, size);
 }
 
 void block_resize(struct block *block, size_t size) {

@@ -2,34 +2,14 @@
 #pragma once
 
 #include "core/blame.h"
-#include "core/free_list.h"
+#include "core/plain.h"
 #include "core/protection.h"
 #include "core/tally.h"
 #include "core/thread.h"
 
-// The fast path: frees an intact block of the given family and size in a plain page of this
-// thread's. For anything else it does nothing, and returns false.
-ALWAYS_INLINE bool plain_release(uintptr_t address, enum family family, bool sized, size_t size) {
-  struct page *page = page_map_find(address);
-  if (unlikely(!page) || unlikely(load_relaxed(&page->owner) != (uintptr_t)fast_owner))
-    return false;
-  size_t number = slot_number(page, address), slot_size = page->slot_size;
-  if (SECURE && unlikely(slot_start(page, number) != address)) return false;
-  slot_state state = load_relaxed(&page->states[number]);
-  size_t slack = slack_of(state);
-  if (SECURE) {
-    if (unlikely(tag_of(state) != SLOT_LIVE + family)) return false;
-    if (unlikely(word_canary_damage(address + slot_size, slack, page->canary))) return false;
-    if (sized && unlikely(size != slot_size - slack)) return false;
-  }
-  store_relaxed(&page->states[number],
-                SECURE ? (slot_state)(state - (SLOT_LIVE + family) + SLOT_FREE) : SLOT_FREE);
-  plain_link_write(page, address, page->local_free);
-  page->local_free = (uint32_t)number;
-  tally_add(page, -tally_of_block(slot_size - slack));
-  if (unlikely(--page->used <= page->wake_used)) heap_wake(page);
-  return true;
-}
+// Frees an intact plain block in a page that is not this thread's, if it has that family and size,
+// which may be SIZE_UNKNOWN. For anything else it does nothing, and returns false.
+bool plain_release_remote(uintptr_t address, enum family family, size_t size);
 
 // The validator that every other pointer from the program passes: is this the start of a live
 // block?

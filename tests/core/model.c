@@ -72,7 +72,9 @@ static void model_resize(struct model_block *block, uint64_t choice, bool may_ru
   request.size =
       draw(&choice, 2) ? draw_size(&choice) : max_size(block->size + draw(&choice, 64), 16) - 16;
   errno = 0;
-  uint8_t *start = reallocate(NULL, block->start, &request, "realloc");
+  uint8_t *start =
+      block->family == FAMILY_MALLOC ? reallocate_quickly(block->start, request.size) : NULL;
+  if (!start) start = reallocate(NULL, block->start, &request, "realloc");
   if (!succeeded(start, may_run_out)) return;
   EXPECT(all_are(start, min_size(min_size(block->size, request.size), END_BYTES), block->fill));
   EXPECT(request.size < block->size || ends_are(start, block->size, block->fill));
