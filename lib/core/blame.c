@@ -29,6 +29,52 @@ struct error error_about(const struct block *block) {
   return error;
 }
 
+static size_t distance(const struct block *block, uintptr_t address) {
+  if (!holds_block(block)) return SIZE_MAX;
+  if (address < block->start) return block->start - address;
+  return address - min_size(address, block->start + block->size);
+}
+
+// The next slot up or down that has held a block, if there is one nearby in the same page.
+static struct block neighbour(struct block block, size_t step) {
+  enum { MOST_SLOTS_SKIPPED = 64 };
+  size_t number = block.number + step;
+  for (int i = 0; i < MOST_SLOTS_SKIPPED && number - 1 < block.page->capacity;
+       i++, number += step) {
+    struct block other = block_in_slot(block.page, number);
+    if (holds_block(&other)) return other;
+  }
+  block.state = SLOT_UNUSED;
+  return block;
+}
+
+struct block block_meant_by(struct block nearest, uintptr_t address, size_t size) {
+  if (distance(&nearest, address) == 0) return nearest;
+  bool held = holds_block(&nearest);
+  struct block below = held && nearest.start < address ? nearest : neighbour(nearest, -1UL);
+  struct block above = held && nearest.start > address ? nearest : neighbour(nearest, 1);
+  if (is_live(above.state) && size > above.start - address) return above;
+  // A pointer that misses is likelier to belong to a live block, unless that is much further off.
+  enum { LIVE_ADVANTAGE = 64 };
+  size_t down = distance(&below, address), up = distance(&above, address);
+  if (is_live(below.state)) down -= min_size(down - 1, LIVE_ADVANTAGE * !is_live(above.state));
+  if (is_live(above.state)) up -= min_size(up - 1, LIVE_ADVANTAGE * !is_live(below.state));
+  return up < down ? above : below;
+}
+
+struct error error_of_access(const struct block *block, uintptr_t address) {
+  struct error error = error_about(block);
+  if (!error.block.start)
+    error.kind = ERROR_WILD_ACCESS;
+  else if (error.block.freed)
+    error.kind = ERROR_USE_AFTER_FREE;
+  else
+    error.kind = address < block->start ? ERROR_UNDERFLOW : ERROR_OVERFLOW;
+  error.address = address;
+  error.in_heap = true;
+  return error;
+}
+
 // What has changed in one slot.
 struct findings {
   struct block block;

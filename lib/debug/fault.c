@@ -28,21 +28,8 @@ static enum error_access access_in(const ucontext_t *context) {
 }
 #endif
 
-static size_t distance(const struct block *block, uintptr_t address) {
-  if (tag_of(block->state) == SLOT_UNUSED) return SIZE_MAX;
-  if (address < block->start) return block->start - address;
-  return address - min_size(address, block->start + block->size);
-}
-
 static bool is_in_room(const struct block *block, uintptr_t address) {
   return address >= block->room_start && address < block->room_end;
-}
-
-// A guard between two slots belongs to the nearer block.
-static struct block nearest(struct block block, uintptr_t address) {
-  if (address < block.room_end || block.number == block.page->capacity) return block;
-  struct block next = block_in_slot(block.page, block.number + 1);
-  return distance(&next, address) < distance(&block, address) ? next : block;
 }
 
 static bool is_behind_our_guard(const struct block *block, uintptr_t address) {
@@ -76,17 +63,6 @@ static struct block origin_of_run(struct block block, uintptr_t address) {
   return block;
 }
 
-static struct error error_at(const struct block *block, uintptr_t address) {
-  struct error error = error_about(block);
-  if (!error.block.start)
-    error.kind = ERROR_WILD_ACCESS;
-  else if (error.block.freed && (is_in_room(block, address) || block_gets_sealed(block)))
-    error.kind = ERROR_USE_AFTER_FREE;
-  else
-    error.kind = address < block->start ? ERROR_UNDERFLOW : ERROR_OVERFLOW;
-  return error;
-}
-
 static void let_through(const struct block *block, uintptr_t address) {
   uintptr_t page = align_down(address, os_page_size);
   if (guard_has_markers()) guard_remove(page, os_page_size);
@@ -100,17 +76,18 @@ bool fault_claim(const siginfo_t *signal, const void *context) {
   struct block block;
   if (block_near(address, &block)) {
     if (!is_behind_our_guard(&block, address)) return false;
-    if (block.page->kind == PAGE_GUARDED) block = nearest(block, address);
+    // A guard between two slots may belong to either.
+    if (block.page->kind == PAGE_GUARDED &&
+        (!is_in_room(&block, address) || tag_of(block.state) == SLOT_UNUSED))
+      block = block_meant_by(block, address, 0);
   } else if (!find_segment_guard(address, &block)) {
     return false;
   }
   block = origin_of_run(block, address);
-  struct error error = error_at(&block, address);
+  struct error error = error_of_access(&block, address);
   error.access = access_in(context);
   error.moment = FOUND_AT_INSTRUCTION;
-  error.address = address;
   error.context = context;
-  error.in_heap = true;
   report_error(&error);
   let_through(&block, address);
   return true;

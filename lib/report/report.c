@@ -5,6 +5,7 @@
 #include "region/dump.h"
 #include "region/region.h"
 #include "region/sites.h"
+#include "report/echo.h"
 #include "report/explain.h"
 #include "report/kinds.h"
 #include "report/leaks.h"
@@ -136,6 +137,7 @@ static bool is_suppressed(const struct error *error, struct stack here) {
 static void handle_error(void *argument) {
   struct error_job *job = argument;
   const struct error *error = job->error;
+  if (is_echo(error)) return;
   uint64_t frames[MAX_STACK_DEPTH];
   uint32_t capacity = (uint32_t)max_size(options.stack_depth, LEAST_DEPTH_HERE);
   struct stack here = {.frames = frames, .depth = stack_unwind(error->context, frames, capacity)};

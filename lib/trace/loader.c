@@ -2,6 +2,7 @@
 
 #include "base/os.h"
 #include "base/text.h"
+#include "trace/linking.h"
 
 #include <dlfcn.h>
 #include <fcntl.h>
