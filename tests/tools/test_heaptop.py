@@ -96,7 +96,7 @@ class Views(Screen):
         top.press("Enter")
         top.shows("page of 16 B.*\n.*page of 32 B")
         top.press("Enter", "+", "/", "0x7f0002020010", "Enter")
-        top.shows("300/1,024 used.*\nin the 2.00 MiB segment, abandoned")
+        top.shows("300/1,024 used.*\nin 2.00 MiB abandoned segment")
 
     def test_sort_invert_search_and_filter(self):
         top = self.heaptop(self.heap)

@@ -73,8 +73,8 @@ class Counts(Case):
     def test_totals_stay_right_when_the_page_table_is_full(self):
         subject = self.subject("secure", "stats_size=1M")
         blocks, size = subject.live()
-        subject.do("keep", 4000, 600000)
-        self.assertEqual(subject.live(), (blocks + 4000, size + 4000 * 600000))
+        subject.do("keep", 4000, 70000)
+        self.assertEqual(subject.live(), (blocks + 4000, size + 4000 * 70000))
         self.assertIn("page table full", " ".join(self.assert_consistent(subject.pid)["notes"]))
         subject.do("drop", 4000)
         self.assertEqual(subject.live(), (blocks, size))

@@ -191,9 +191,12 @@ void print_span(FILE *out, const struct span *span) {
 }
 
 void print_segment(FILE *out, const struct map_segment *segment) {
-  fprintf(out, "%s segment, %s", format_bytes(segment->size).text, segment->state);
-  if (!segment->abandoned && !segment->single) fprintf(out, " by %s", segment->owner);
-  if (segment->tid != 0) fprintf(out, " (thread %" PRIu64 ")", segment->tid);
+  fprintf(out, "%s ", format_bytes(segment->size).text);
+  if (segment->abandoned || segment->single)
+    fprintf(out, "%s segment", segment->state);
+  else
+    fprintf(out, "segment of %s", segment->owner);
+  if (segment->tid != 0) fprintf(out, " (tid %" PRIu64 ")", segment->tid);
   fprintf(out, ": %s in %s", format_bytes(segment->live_bytes).text,
           format_amount(segment->live_blocks, "block").text);
 }

@@ -6,6 +6,8 @@
 #include <errno.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <time.h>
+#include <unistd.h>
 
 enum { PROC_PATH_BYTES = 96 };
 
@@ -66,6 +68,13 @@ uint64_t process_start_time(uint32_t pid) {
   const char *field = strrchr(text, ')');
   for (int i = NAME_FIELD; field && i < START_TIME_FIELD; i++) field = strchr(field + 1, ' ');
   return field ? strtoull(field, NULL, 10) + 1 : 0;
+}
+
+uint64_t process_age_ms(uint64_t start_time) {
+  struct timespec now = {0};
+  clock_gettime(CLOCK_BOOTTIME, &now);
+  uint64_t now_ms = (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
+  return now_ms - MIN(now_ms, start_time * 1000 / (uint64_t)sysconf(_SC_CLK_TCK));
 }
 
 void process_read_thread_name(uint32_t pid, uint32_t tid, char name[16]) {

@@ -20,6 +20,8 @@ FILE *process_open(uint32_t pid, const char *name);
 bool process_read_status(uint32_t pid, struct process_status *status);
 // With the id, it tells one process from another. 0 if there is no such process.
 uint64_t process_start_time(uint32_t pid);
+// How long ago a process with that start time was made.
+uint64_t process_age_ms(uint64_t start_time);
 // Leaves `name` alone if there is no such thread.
 void process_read_thread_name(uint32_t pid, uint32_t tid, char name[16]);
 bool process_shares_our_ipc(uint32_t pid);

@@ -4,6 +4,9 @@
 
 #include <errno.h>
 #include <string.h>
+#include <unistd.h>
+
+enum { START_UP_MS = 1000, RETRY_MS = 10 };
 
 static bool open_file(struct source *source, const char *path, struct failure *failure) {
   *source = (struct source){.state = SOURCE_FILE};
@@ -63,7 +66,15 @@ enum attach_result source_open_process(struct source *source, uint32_t pid,
 bool source_open(struct source *source, const char *operand, struct failure *failure) {
   uint32_t pid = 0;
   if (!parse_id(operand, &pid)) return open_file(source, operand, failure);
-  return source_open_process(source, pid, failure) == ATTACHED;
+  // In "heapward PROGRAM & heapdump $!", the library may not have started yet.
+  for (int waited_ms = 0;; waited_ms += RETRY_MS) {
+    enum attach_result result = source_open_process(source, pid, failure);
+    if (result == ATTACHED) return true;
+    if (result == ATTACH_NO_PROCESS || waited_ms >= START_UP_MS ||
+        process_age_ms(source->start_time) >= START_UP_MS)
+      return false;
+    usleep(RETRY_MS * 1000);
+  }
 }
 
 bool source_has_ended(const struct source *source) {

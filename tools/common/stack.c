@@ -69,29 +69,49 @@ static bool is_in_system_header(const struct call *call) {
   return call->file && (strstr(call->file, "/include/c++/") || strstr(call->file, "/usr/include/"));
 }
 
-static bool has_own_call(const struct stack *stack) {
-  struct stack_walk walk = {.stack = stack};
-  for (const struct call *call; (call = next_call(&walk));)
-    if (!is_in_system_header(call)) return true;
+// These lie beneath every stack, and so say nothing.
+static bool is_start_up(const struct call *call) {
+  static const char *const prefixes[] = {"__libc_start_", "start_thread"};
+  for (size_t i = 0; call->function && i < COUNT_OF(prefixes); i++)
+    if (strncmp(call->function, prefixes[i], strlen(prefixes[i])) == 0) return true;
   return false;
+}
+
+// Counts the calls outside the system's headers, and those of them that have a name.
+static void survey(const struct stack *stack, size_t *own, size_t *named) {
+  struct stack_walk walk = {.stack = stack};
+  for (const struct call *call; (call = next_call(&walk)) && !is_start_up(call);) {
+    if (is_in_system_header(call)) continue;
+    ++*own;
+    *named += call->function != NULL;
+  }
 }
 
 void print_stack_label(FILE *out, const struct stack *stack, int width) {
   if (stack->depth == 0) fputs("(stack not recorded)", out);
-  bool hide_headers = has_own_call(stack);
+  size_t own = 0;
+  size_t names_left = 0;
+  survey(stack, &own, &names_left);
   bool first = true;
+  bool skipping = false;
   struct stack_walk walk = {.stack = stack};
   for (const struct call *call; width > 0 && (call = next_call(&walk));) {
-    if (hide_headers && is_in_system_header(call)) continue;
-    char name[SHORT_NAME_BYTES];
-    call_short_name(call, name, sizeof name);
+    if (own > 0 && is_in_system_header(call)) continue;
+    if (!first && is_start_up(call)) break;
+    // In a stripped program, offsets would push the few names out of sight.
+    bool skip = !first && !call->function && names_left > 0;
+    if (skip && skipping) continue;
+    skipping = skip;
+    if (call->function && names_left > 0) names_left--;
+
+    char name[SHORT_NAME_BYTES] = "??";
+    if (!skip) call_short_name(call, name, sizeof name);
     if (!first) width -= fprintf(out, FAINT " < " PLAIN) - 2;
     fprintf(out, "%s%s" PLAIN, first ? STRONG : "", name);
     width -= text_width(name);
     if (first && call->file)
       width -= fprintf(out, LABEL " %s:%u" PLAIN, basename(call->file), call->line) - 2;
     first = false;
-    if (strcmp(name, "main") == 0) break;
   }
 }
 

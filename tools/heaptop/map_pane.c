@@ -125,7 +125,7 @@ void map_pane_draw(struct map_pane *pane, struct area area) {
   }
   fputs(STRONG, out);
   print_cell(out, &pane->map, row, cursor.cell);
-  fputs("\n" LABEL "in the ", out);
+  fputs("\n" LABEL "in ", out);
   print_segment(out, row->segment);
   fputc('\n', out);
   print_map_legend(out, grid, terminal_has_colour());
