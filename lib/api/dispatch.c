@@ -95,6 +95,9 @@ NOINLINE void release_slowly(void *pointer, const struct claim *claim, size_t si
   struct thread *thread = thread_for_free();
   __builtin_prefetch(pointer, 1);
   stack_id stack = stack_if_wanted(thread);
+  if (debugging() && likely(fast_owner) &&
+      tracked_release_small(thread, (uintptr_t)pointer, claim->family, size, stack))
+    return;
   struct block block;
   if (!block_seize((uintptr_t)pointer, claim->function, &block)) return;
   claim_check(&block, claim, size);

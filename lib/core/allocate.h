@@ -42,12 +42,16 @@ ALWAYS_INLINE void block_place(struct block *block, const struct request *reques
   block->size = request->size;
 }
 
+ALWAYS_INLINE void record_write(struct slot_record *record, size_t size, size_t offset,
+                                uint64_t event) {
+  store_relaxed(&record->allocated, (uint64_t)size << EVENT_BITS | event);
+  store_relaxed(&record->freed, (uint64_t)offset << EVENT_BITS);
+}
+
 ALWAYS_INLINE void block_activate(const struct block *block, enum family family, uint64_t event) {
   struct page *page = block->page;
-  struct slot_record *record = record_of_block(block);
   // A single page's size and offset may not fit, and are never read from here.
-  store_relaxed(&record->allocated, (uint64_t)block->size << EVENT_BITS | event);
-  store_relaxed(&record->freed, (uint64_t)(block->start - block->room_start) << EVENT_BITS);
+  record_write(record_of_block(block), block->size, block->start - block->room_start, event);
   block_write_canaries(block);
   tally_allocation(page, block->size);
   // Release pairs with block_in_slot, in a walk.

@@ -3,6 +3,7 @@
 #include "core/blame.h"
 #include "core/protection.h"
 #include "core/walk.h"
+#include "debug/small_slot.h"
 
 enum { PATROL_SLOTS = 24, CONFIRMATIONS = 200 };
 
@@ -20,6 +21,11 @@ static struct walk patrol_walk; // under segments_lock
 #define RACY __attribute__((no_sanitize("thread")))
 
 RACY static bool looks_damaged(const struct block *block) {
+  if (block_is_in_small_slot(block)) {
+    struct small_slot slot = small_slot_at(block->page, block->start, block->size);
+    if (is_live(block->state)) return !small_slot_has_canaries(slot);
+    return tag_of(block->state) == SLOT_QUARANTINED && !small_slot_is_filled(slot, POISON_BYTE);
+  }
   if (is_live(block->state)) return !block_canaries_are_intact(block);
   if (tag_of(block->state) != SLOT_QUARANTINED || block_gets_sealed(block)) return false;
   return !block_poison_is_intact(block) || !block_canaries_are_intact(block);
@@ -43,8 +49,8 @@ static bool may_read(const struct block *block, bool thorough) {
   if (load_relaxed(&block->page->host_protected))
     return thorough && block_canaries_are_readable(block);
   // A program can also protect the last page of an aligned block by a bare system call.
-  bool at_risk = block->start % os_page_size == 0 && block->size % os_page_size != 0 &&
-                 block->room_end - block->start >= os_page_size;
+  bool at_risk = block->room_end - block->start >= os_page_size &&
+                 block->start % os_page_size == 0 && block->size % os_page_size != 0;
   return !at_risk || os_can_read(block->start + block->size - 1);
 }
 

@@ -17,9 +17,14 @@ enum {
   MOST_HUGE_BLOCKS = 256,
   SHARE_OF_ADDRESS_LIMIT = 16,
   BATCHES_AT_LEAST = 16,
-  PREFETCH_DISTANCE = 6,
+  PREFETCH_DISTANCE = 12,
   INLINE_POISON_BYTES = 256,
 };
+
+// An entry is an address in the block's slot. For a small one it is the block's own, and its size
+// + 1 stands above, so that the check needs no record.
+enum { ENTRY_SIZE_SHIFT = 48 };
+#define ENTRY_ADDRESS_MASK (((uintptr_t)1 << ENTRY_SIZE_SHIFT) - 1)
 
 // Each thread gathers its poisoned blocks, so that it takes the lock once for many.
 struct quarantine_batch {
@@ -40,7 +45,7 @@ static size_t batch_limit;
 
 static size_t room_of(const struct block *block) { return block->room_end - block->room_start; }
 
-static void release_block(uintptr_t address) {
+static NOINLINE void release_block(uintptr_t address) {
   struct block block;
   if (!block_near(address, &block)) return;
   if (unlikely(tag_of(block.state) != SLOT_QUARANTINED)) {
@@ -55,22 +60,38 @@ static void release_block(uintptr_t address) {
   block_recycle(&block);
 }
 
-// These blocks were freed long ago, so neither they nor their metadata are in the cache.
-static void prefetch(uintptr_t address) {
-  const struct page *page = page_map_find(address);
-  __builtin_prefetch((const void *)address);
-  __builtin_prefetch((const void *)(address + CACHE_LINE));
+ALWAYS_INLINE bool release_small(uintptr_t entry) {
+  uintptr_t start = entry & ENTRY_ADDRESS_MASK;
+  struct page *page = page_map_find(start);
+  if (unlikely(start == entry || !page || !page_is_ours(page))) return false;
+  size_t number = slot_number(page, start);
+  struct small_slot slot = small_slot_at(page, start, (entry >> ENTRY_SIZE_SHIFT) - 1);
+  if (unlikely(load_relaxed(&page->states[number]) != SLOT_QUARANTINED ||
+               !small_slot_is_filled(slot, POISON_BYTE)))
+    return false;
+  if (unlikely(free_list_push_local(page, number))) heap_wake(page);
+  return true;
+}
+
+// These blocks were freed long ago, so neither they nor their metadata are in the cache. The record
+// is for the slot's next use, which comes soon.
+ALWAYS_INLINE void prefetch(uintptr_t entry) {
+  uintptr_t start = entry & ENTRY_ADDRESS_MASK;
+  __builtin_prefetch((const void *)(start - LEAST_FRONT_CANARY));
+  __builtin_prefetch((const void *)(start + (entry >> ENTRY_SIZE_SHIFT) + LEAST_REAR_CANARY));
+  const struct page *page = page_map_find(start);
   if (!page) return;
-  size_t number = slot_number(page, address);
+  size_t number = slot_number(page, start);
   __builtin_prefetch(&page->states[number]);
   __builtin_prefetch(&page->records[number]);
 }
 
 static void release_batch(struct quarantine_batch *batch) {
-  for (uint32_t i = 0; i < min_size(PREFETCH_DISTANCE, batch->end); i++) prefetch(batch->blocks[i]);
-  for (uint32_t i = 0; i < batch->end; i++) {
-    if (i + PREFETCH_DISTANCE < batch->end) prefetch(batch->blocks[i + PREFETCH_DISTANCE]);
-    release_block(batch->blocks[i]);
+  size_t count = batch->end;
+  for (size_t i = 0; i < min_size(PREFETCH_DISTANCE, count); i++) prefetch(batch->blocks[i]);
+  for (size_t i = 0; i < count; i++) {
+    if (i + PREFETCH_DISTANCE < count) prefetch(batch->blocks[i + PREFETCH_DISTANCE]);
+    if (!release_small(batch->blocks[i])) release_block(batch->blocks[i] & ENTRY_ADDRESS_MASK);
   }
   batch->bytes = batch->end = 0;
 }
@@ -187,6 +208,33 @@ static NOINLINE void add_sealed(const struct block *block) {
   trim_sealed(queue, queue->limit);
 }
 
+static NOINLINE struct quarantine_batch *first_batch(struct thread *thread) {
+  return thread ? thread->debug.batch = meta_allocate(sizeof(struct quarantine_batch)) : NULL;
+}
+
+static NOINLINE void add_alone(uintptr_t address, size_t bytes) {
+  if (!push_alone(&poisoned, address, bytes)) release_block(address);
+}
+
+ALWAYS_INLINE void add_poisoned(struct thread *thread, uintptr_t entry, size_t bytes) {
+  struct quarantine_batch *batch = likely(thread) ? thread->debug.batch : NULL;
+  if (unlikely(!batch) && !(batch = first_batch(thread))) {
+    add_alone(entry & ENTRY_ADDRESS_MASK, bytes);
+    return;
+  }
+  batch->blocks[batch->end++] = entry;
+  batch->bytes += bytes;
+  if (unlikely(batch->end == BATCH_BLOCKS || batch->bytes >= batch_limit))
+    hand_in_own(thread, poisoned.limit);
+  else
+    show_thread_bytes(thread, batch->bytes);
+}
+
+void quarantine_add_small(struct thread *thread, struct small_slot slot) {
+  add_poisoned(thread, slot.start | (slot.size + 1) << ENTRY_SIZE_SHIFT,
+               LEAST_FRONT_CANARY + slot.room);
+}
+
 void quarantine_add(struct thread *thread, const struct block *block) {
   if (unlikely(block_gets_sealed(block))) {
     add_sealed(block);
@@ -198,20 +246,7 @@ void quarantine_add(struct thread *thread, const struct block *block) {
     fill_bytes(block->start, POISON_BYTE, block->size);
   // Release pairs with block_in_slot, in a walk.
   store_release(&block->page->states[block->number], SLOT_QUARANTINED);
-
-  if (likely(thread) && unlikely(!thread->debug.batch))
-    thread->debug.batch = meta_allocate(sizeof(struct quarantine_batch));
-  struct quarantine_batch *batch = thread ? thread->debug.batch : NULL;
-  if (unlikely(!batch)) {
-    if (!push_alone(&poisoned, block->room_start, room_of(block))) release_block(block->room_start);
-    return;
-  }
-  batch->blocks[batch->end++] = block->room_start;
-  batch->bytes += room_of(block);
-  if (batch->end == BATCH_BLOCKS || batch->bytes >= batch_limit)
-    hand_in_own(thread, poisoned.limit);
-  else
-    show_thread_bytes(thread, batch->bytes);
+  add_poisoned(thread, block->room_start, room_of(block));
 }
 
 bool quarantine_flush(struct thread *thread) {
@@ -233,9 +268,8 @@ static void thread_ends(struct thread *thread) {
   // Its blocks join the newest batch if they fit, or many short threads would each leave one.
   for (uint32_t i = 0; i < batch->end; i++) {
     struct block block;
-    if (block_near(batch->blocks[i], &block) &&
-        !push_alone(&poisoned, block.room_start, room_of(&block)))
-      release_block(block.room_start);
+    if (block_near(batch->blocks[i] & ENTRY_ADDRESS_MASK, &block))
+      add_alone(block.room_start, room_of(&block));
   }
   batch->bytes = batch->end = 0;
   hand_in_own(thread, poisoned.limit);

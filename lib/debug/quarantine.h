@@ -3,11 +3,14 @@
 
 #include "core/block.h"
 #include "core/thread.h"
+#include "debug/small_slot.h"
 
 void quarantine_init(void);
 
 // Takes a seized block that has been counted as freed. `thread` may be NULL.
 void quarantine_add(struct thread *thread, const struct block *block);
+// Takes a small block that is already poisoned and marked as quarantined.
+void quarantine_add_small(struct thread *thread, struct small_slot slot);
 // Lets go of all but what other threads have freed last. Returns whether there was anything.
 bool quarantine_flush(struct thread *thread);
 

@@ -7,6 +7,7 @@
 #include "debug/check.h"
 #include "debug/guarded.h"
 #include "debug/quarantine.h"
+#include "debug/small_slot.h"
 
 // The patrol goes out once in so many allocations, a big one counting for more.
 enum { PATROL_PERIOD = 256, BYTES_PER_PATROL_STEP = 1024, INLINE_FILL_BYTES = 256 };
@@ -43,17 +44,53 @@ static void count_towards_patrol(struct thread *thread, size_t size) {
   check_patrol();
 }
 
-void *tracked_allocate(struct heap *heap, const struct request *request, stack_id stack) {
+static NOINLINE void *allocate_any(struct heap *heap, const struct request *request, stack_id stack,
+                                   bool guard) {
   struct thread *thread = heap->thread;
   struct block block;
-  bool guarded = unlikely(guarding) && guarded_is_wanted(thread, request->size, stack) &&
-                 guarded_take(heap, request, &block);
-  if (!guarded && !take(heap, request, &block)) return NULL;
+  if (!(guard && guarded_take(heap, request, &block)) && !take(heap, request, &block)) return NULL;
   if (!request->zeroed) fill(block.start, JUNK_BYTE, min_size(block.size, options.junk));
   block_activate(&block, request->family, event_of(stack, thread->tid));
   sites_count_allocation(&thread->debug.sites, stack, block.size);
   count_towards_patrol(thread, block.size);
   return (void *)block.start;
+}
+
+// The same steps for a small slot. NULL if anything is out of the ordinary.
+ALWAYS_INLINE void *allocate_small(struct heap *heap, const struct request *request,
+                                   stack_id stack) {
+  size_t size = request->size;
+  if (unlikely(size > min_size(LARGEST_SMALL_BLOCK, options.junk) ||
+               request->alignment > MIN_ALIGNMENT || request->aligned_offset))
+    return NULL;
+  struct page *page = heap->current[recorded_queue(&(struct request){.size = size}, MIN_ALIGNMENT)];
+  size_t number = page->free;
+  if (unlikely(number == 0)) return NULL;
+  slot_state state = load_relaxed(&page->states[number]);
+  struct slot_record *record = &page->records[number];
+  uintptr_t start = slot_start(page, number) + LEAST_FRONT_CANARY;
+  if (unlikely(tag_of(state) > SLOT_FREE)) return NULL;
+  if (tag_of(state) == SLOT_FREE && unlikely(load_word(start) != EVERY_BYTE(POISON_BYTE)) &&
+      load_relaxed(&record->allocated) >> EVENT_BITS >= sizeof(uint64_t))
+    return NULL;
+  page->free = state >> TAG_BITS;
+  page->used++;
+
+  struct thread *thread = heap->thread;
+  small_slot_fill(small_slot_at(page, start, size), request->zeroed ? 0 : JUNK_BYTE);
+  record_write(record, size, LEAST_FRONT_CANARY, event_of(stack, thread->tid));
+  tally_allocation(page, size);
+  store_release(&page->states[number], (slot_state)(SLOT_LIVE + request->family));
+  sites_count_allocation(&thread->debug.sites, stack, size);
+  count_towards_patrol(thread, size);
+  return (void *)start;
+}
+
+__attribute__((flatten)) void *tracked_allocate(struct heap *heap, const struct request *request,
+                                                stack_id stack) {
+  bool guard = unlikely(guarding) && guarded_is_wanted(heap->thread, request->size, stack);
+  void *block = guard ? NULL : allocate_small(heap, request, stack);
+  return likely(block) ? block : allocate_any(heap, request, stack, guard);
 }
 
 static void count_free_at_site(struct thread *thread, const struct block *block) {
@@ -72,6 +109,33 @@ void tracked_release(struct thread *thread, const struct block *block, stack_id 
   block_count_free(block);
   if (unlikely(block_is_guarded(block))) guarded_count_free(block);
   quarantine_add(thread, block);
+}
+
+__attribute__((flatten)) bool tracked_release_small(struct thread *thread, uintptr_t address,
+                                                    enum family family, size_t claimed_size,
+                                                    stack_id stack) {
+  struct page *page = page_map_find(address);
+  if (unlikely(!page || !is_small_slot(page) || !page_is_ours(page))) return false;
+  size_t number = slot_number(page, address);
+  if (unlikely(slot_start(page, number) + LEAST_FRONT_CANARY != address ||
+               load_relaxed(&page->states[number]) != SLOT_LIVE + family))
+    return false;
+  struct slot_record *record = &page->records[number];
+  uint64_t allocated = load_relaxed(&record->allocated), freed = load_relaxed(&record->freed);
+  size_t size = allocated >> EVENT_BITS;
+  struct small_slot slot = small_slot_at(page, address, size);
+  if (unlikely(freed >> EVENT_BITS != LEAST_FRONT_CANARY || !small_slot_has_canaries(slot)) ||
+      unlikely(claimed_size != SIZE_UNKNOWN && claimed_size != size))
+    return false;
+
+  // The canaries stay as they are, so a walk may go on taking it for live.
+  small_slot_fill(slot, POISON_BYTE);
+  store_relaxed(&record->freed, (freed & ~EVENT_MASK) | event_of(stack, thread->tid));
+  store_release(&page->states[number], SLOT_QUARANTINED);
+  tally_local_free(page, size);
+  sites_count_free(&thread->debug.sites, event_in(allocated).stack, size);
+  quarantine_add_small(thread, slot);
+  return true;
 }
 
 void tracked_resize(struct thread *thread, struct block *block, size_t size, stack_id stack) {
