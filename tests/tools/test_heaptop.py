@@ -265,6 +265,15 @@ class Batch(Case):
         self.assertIn("REMOTE FREES", result.stdout)
         self.assertIn(f" {subject.pid} ", " " + self.heaptop("-bn1").stdout.replace("\n", " "))
 
+    @support.needs_checks
+    @support.needs_libdw
+    def test_label_of_a_stripped_program_reaches_a_name(self):
+        program = support.compile_program("tests/tools/subject.c", "-s", "-rdynamic")
+        subject = self.subject(program=program)
+        subject.do("keep", 10, 10)
+        listing = self.heaptop("-bn1", "-vsites", subject.pid).stdout
+        self.assertRegex(listing, r" subject\+0x\w+ < \?\? < main\n")
+
     def test_ends_with_its_target(self):
         subject = self.subject()
         with support.start([support.HEAPTOP, "-b", "-d0.01", subject.pid]) as top:
