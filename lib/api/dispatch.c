@@ -93,7 +93,8 @@ NOINLINE void release_slowly(void *pointer, const struct claim *claim, size_t si
     return;
   }
   struct thread *thread = thread_for_free();
-  __builtin_prefetch(pointer, 1);
+  // These loads are under way while the stack is captured.
+  if (debugging()) block_prefetch((uintptr_t)pointer);
   stack_id stack = stack_if_wanted(thread);
   if (debugging() && likely(fast_owner) &&
       tracked_release_small(thread, (uintptr_t)pointer, claim->family, size, stack))

@@ -22,6 +22,8 @@ ALWAYS_INLINE bool slot_take(struct heap *heap, unsigned queue, struct block *bl
     page = heap_refill(heap, queue);
     if (!page) return false;
   }
+  // For next time: a slot that has been through the quarantine has left the cache.
+  slot_prefetch(page, page->free);
   *block = block_in_slot(page, number);
   return true;
 }

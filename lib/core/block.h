@@ -67,6 +67,19 @@ ALWAYS_INLINE struct block block_in_slot(struct page *page, size_t number) {
   return block;
 }
 
+// Starts to load what block_in_slot reads, and the slot's first bytes. Any number will do.
+ALWAYS_INLINE void slot_prefetch(const struct page *page, size_t number) {
+  __builtin_prefetch((const void *)slot_start(page, number), 1);
+  __builtin_prefetch(&page->states[number], 1);
+  __builtin_prefetch(&page->records[number], 1);
+}
+
+// The same for block_near. Any address will do.
+ALWAYS_INLINE void block_prefetch(uintptr_t address) {
+  const struct page *page = page_map_find(address);
+  if (page) slot_prefetch(page, slot_number(page, address));
+}
+
 // The slot that `address` is in, or the nearest of its page. False if it is in no page.
 ALWAYS_INLINE bool block_near(uintptr_t address, struct block *block) {
   struct page *page = page_map_find(address);
