@@ -74,6 +74,7 @@ ALWAYS_INLINE void *allocate_small(struct heap *heap, const struct request *requ
       load_relaxed(&record->allocated) >> EVENT_BITS >= sizeof(uint64_t))
     return NULL;
   page->free = state >> TAG_BITS;
+  slot_prefetch(page, page->free);
   page->used++;
 
   struct thread *thread = heap->thread;

@@ -9,7 +9,7 @@ import support
 # functions from newer versions of libc.
 BEYOND_LIBC = re.compile(
     r"hw_\w+|mi_\w+|(m|r|x|s|d|sd|n)allocx|mallctl\w*|malloc_(stats_print|conf|message)"
-    r"|_Z(nw|na|dl|da)\w+|free(_aligned)?_sized|(__)?(strl|wcsl)(cpy|cat)(_chk)?"
+    r"|_Z(nw|na|dl|da)\w+|__posix_memalign|free(_aligned)?_sized|(__)?(strl|wcsl)(cpy|cat)(_chk)?"
 )
 
 
@@ -19,7 +19,7 @@ def readelf(flag, file=support.LIBRARY):
 
 def exports(file=support.LIBRARY):
     """Maps each name to its version, which may be empty."""
-    defined = r"(?:GLOBAL|WEAK) +\w+ +(?:\[.*\] +)?\d+ (\w+)@*(\S*)"
+    defined = r"(?:GLOBAL|WEAK) +(?:DEFAULT|PROTECTED) +(?:\[.*\] +)?\d+ (\w+)@*(\S*)"
     return dict(re.findall(defined, readelf("--dyn-syms", file)))
 
 
