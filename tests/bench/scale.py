@@ -55,7 +55,9 @@ def percent_to_watch(pid: int, view: str, seconds: float) -> float:
         fcntl.ioctl(ours, termios.TIOCSWINSZ, struct.pack("4H", 40, 120, 0, 0))
         command = [support.HEAPTOP, "--view", view, pid]
         variables = {"TERM": "xterm", "LC_ALL": "C.UTF-8"}
-        top = stack.enter_context(support.start(command, env=variables, stdin=theirs, stdout=theirs))
+        top = stack.enter_context(
+            support.start(command, env=variables, stdin=theirs, stdout=theirs)
+        )
         drain(ours, 2.5)
         before = processor_seconds(top.pid)
         drain(ours, seconds)
@@ -79,7 +81,9 @@ def measure(pid: int, seconds: float) -> None:
     print("| Command | Cost | Target |\n|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder, "output")
-        print_row("heapdump save", seconds_to_run("save", pid, "-o", output), " s", SAVE_TARGET_SECONDS)
+        print_row(
+            "heapdump save", seconds_to_run("save", pid, "-o", output), " s", SAVE_TARGET_SECONDS
+        )
         print_row("the snapshot", output.stat().st_size / 2**20, " MiB")
         for command, form in (("stats", "prometheus"), ("map", "json")):
             cost = seconds_to_run(command, "-f", form, pid, "-o", output)

@@ -33,8 +33,8 @@ CLASS_SIZES = [16 * n for n in range(1, 9)]
 CLASS_SIZES += [(4 + n % 4 + 1) << (5 + n // 4) for n in range(37)] + [0, 0, 0]
 WORD = (1 << 64) - 1
 
-ODD_NAME = b"=1+2 \"q\" <b>&'\\ \x1b[31m\n\xff\xe2\x80\xae; caf\xc3\xa9"
-ODD_NAME_SHOWN = "=1+2 \"q\" <b>&'\\ \\x1b[31m\\x0a\\xff\\xe2\\x80\\xae; caf\u00e9"
+ODD_NAME = b'=1+2 "q" <b>&\'\\ \x1b[31m\n\xff\xe2\x80\xae; caf\xc3\xa9'
+ODD_NAME_SHOWN = '=1+2 "q" <b>&\'\\ \\x1b[31m\\x0a\\xff\\xe2\\x80\\xae; caf\u00e9'
 
 
 def sealed(data):

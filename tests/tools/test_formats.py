@@ -65,7 +65,9 @@ class Figures(Case):
         self.assertEqual((totals["allocations"], totals["frees"]), (11335, 5100))
         classes = {row["class"]: row["live_blocks"] for row in stats["classes"]}
         self.assertEqual((classes["32 B"], classes["64 B"], classes["huge"]), (1400, 700, 1))
-        threads = [(row["name"], row["live_blocks"], row["remote_frees"]) for row in stats["threads"]]
+        threads = [
+            (row["name"], row["live_blocks"], row["remote_frees"]) for row in stats["threads"]
+        ]
         self.assertEqual(threads, [("server", 5935, 0), ("worker", 0, 777)])
         self.assertEqual(stats["errors"][0]["kind"], "heap-buffer-overflow")
         text = text_of("stats", self.heap)
@@ -139,7 +141,9 @@ class Figures(Case):
     def test_prometheus(self):
         text = text_of("stats", "--format", "prometheus", self.heap)
         self.assertIn('heapward_live_blocks{pid="100",program="server"} 6235\n', text)
-        self.assertIn('heapward_class_live_blocks{pid="100",program="server",class="32"} 1400', text)
+        self.assertIn(
+            'heapward_class_live_blocks{pid="100",program="server",class="32"} 1400', text
+        )
         self.assertIn("# TYPE heapward_frees_total counter\n", text)
         self.assertNotIn("--port", text)
 
@@ -180,7 +184,9 @@ class Figures(Case):
         later = self.file_of(heap, "later")
         diff = json_of("diff", self.heap, later)
         self.assertEqual(diff["totals"]["growth_bytes"], 24000)
-        self.assertEqual([(c["class"], c["growth_blocks"]) for c in diff["classes"]], [("32 B", 1000)])
+        self.assertEqual(
+            [(c["class"], c["growth_blocks"]) for c in diff["classes"]], [("32 B", 1000)]
+        )
         changes = [(site["id"][-3:], site["growth_bytes"]) for site in diff["sites"]]
         self.assertEqual(changes, [("ccc", 21600), ("ddd", 2400), ("bbb", -32768)])
         self.assertEqual(diff["sites"][2]["frames"][0]["offset"], "0x1300")
@@ -244,7 +250,9 @@ class OddNames(Case):
         self.assertEqual(json_of("stats", self.heap)["process"]["command"], ODD_NAME_SHOWN)
 
     def test_csv_has_no_formula(self):
-        self.assertEqual(rows_of("stats", "--table=errors", self.heap)[0]["summary"], "'" + ODD_NAME_SHOWN)
+        self.assertEqual(
+            rows_of("stats", "--table=errors", self.heap)[0]["summary"], "'" + ODD_NAME_SHOWN
+        )
 
     def test_markup(self):
         picture = xml.etree.ElementTree.fromstring(text_of("map", "-f", "svg", self.heap))

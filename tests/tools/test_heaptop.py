@@ -181,7 +181,9 @@ class Views(Screen):
         # Not its controlling terminal, so that no SIGHUP does the job.
         ours, theirs = pty.openpty()
         ends = dict.fromkeys(("stdin", "stdout"), theirs)
-        with support.start([support.HEAPTOP, "-d600", self.heap], env={"TERM": "xterm"}, **ends) as top:
+        with support.start(
+            [support.HEAPTOP, "-d600", self.heap], env={"TERM": "xterm"}, **ends
+        ) as top:
             os.close(theirs)
             seen = b""
             while b"Quit" not in seen:

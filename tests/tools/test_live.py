@@ -9,6 +9,7 @@ from pathlib import Path
 import support
 from watching import HERE, Case, heapdump, json_of, pages_of, subject_program, text_of
 
+STORM_BLOCKS = 4096
 KEEP_LINE = 1 + (HERE / "subject.c").read_text().partition("// KEEP")[0].count("\n")
 
 
@@ -54,7 +55,9 @@ class Counts(Case):
             for step in (("keep", 5000, 40), ("keep-and-exit", 700, 40), ("drop", 5200)):
                 subject.do(*step)
             after = json_of("stats", subject.pid)["totals"]
-            self.assertEqual([after[key] - before[key] for key in ("allocations", "frees")], [5700, 5200])
+            self.assertEqual(
+                [after[key] - before[key] for key in ("allocations", "frees")], [5700, 5200]
+            )
 
     def test_threads_have_names_and_remote_frees(self):
         subject = self.subject("secure")
@@ -84,13 +87,22 @@ class Counts(Case):
             subject = self.subject(mode)
             subject.do("storm")
             for _ in range(5):
-                self.assertLess(self.assert_consistent(subject.pid)["totals"]["live_blocks"], 3 * 4096)
+                self.assert_consistent(subject.pid)
                 subject.process.send_signal(signal.SIGSTOP)
-                support.poll_until(lambda: subject.state() == "T")
-                self.assertEqual(self.assert_consistent(subject.pid)["process"]["state"], "stopped")
+                support.poll_until(lambda: subject.states() == {"T"})
+                stopped = self.assert_consistent(subject.pid)
+                self.assertEqual(stopped["process"]["state"], "stopped")
+                self.assertLess(stopped["totals"]["live_blocks"], STORM_BLOCKS + 20)
                 subject.process.send_signal(signal.SIGCONT)
 
-            series = [support.HEAPDUMP, "save", "--every=0.01", subject.pid, "-o", self.folder / mode]
+            series = [
+                support.HEAPDUMP,
+                "save",
+                "--every=0.01",
+                subject.pid,
+                "-o",
+                self.folder / mode,
+            ]
             with support.start(series) as saver:
                 lines = [saver.stdout.readline() for _ in range(3)]
                 subject.process.kill()
@@ -111,7 +123,7 @@ class Counts(Case):
     def test_process_whose_main_thread_has_ended(self):
         subject = self.subject()
         subject.do("end-main")
-        support.poll_until(lambda: subject.state() == "Z")
+        support.poll_until(lambda: "Z" in subject.states())
         blocks, size = subject.live()
         subject.do("keep", 10, 10)
         self.assertEqual(subject.live(), (blocks + 10, size + 100))
@@ -124,7 +136,9 @@ class Counts(Case):
         self.assertNotIn(plain.pid, listed)
         self.assertRegex(text_of("list"), rf"(?m)^ *{subject.pid} .*/subject$")
         metrics = text_of("stats", "--all", "-f", "prometheus")
-        self.assertIn(f'live_blocks{{pid="{subject.pid}",program="subject"}} {subject.live()[0]}\n', metrics)
+        self.assertIn(
+            f'live_blocks{{pid="{subject.pid}",program="subject"}} {subject.live()[0]}\n', metrics
+        )
 
 
 class Saving(Case):
@@ -132,7 +146,9 @@ class Saving(Case):
         subject = self.subject()
         subject.do("keep", 1000, 100)
         path = self.folder / "heap"
-        self.assertEqual(json_of("save", subject.pid, "-o", path)["file_bytes"], path.stat().st_size)
+        self.assertEqual(
+            json_of("save", subject.pid, "-o", path)["file_bytes"], path.stat().st_size
+        )
         live = json_of("map", subject.pid)
         subject.process.kill()
         self.assertEqual(json_of("map", path)["segments"], live["segments"])
@@ -140,7 +156,9 @@ class Saving(Case):
     def test_series_is_numbered_and_continued(self):
         subject = self.subject()
         for _ in range(2):
-            text_of("save", subject.pid, "--every", "0.01", "--count", "2", "-o", self.folder / "a.b")
+            text_of(
+                "save", subject.pid, "--every", "0.01", "--count", "2", "-o", self.folder / "a.b"
+            )
         self.assertEqual(sorted(os.listdir(self.folder)), [f"a.000{n}.b" for n in (1, 2, 3, 4)])
 
     def test_library_saves_at_exit(self):
@@ -149,7 +167,9 @@ class Saving(Case):
         blocks, _ = subject.live()
         subject.process.communicate()
         stats = json_of("stats", self.folder / f"at-{subject.pid}")
-        self.assertEqual((stats["process"]["cause"], stats["totals"]["live_blocks"]), ("exit", blocks))
+        self.assertEqual(
+            (stats["process"]["cause"], stats["totals"]["live_blocks"]), ("exit", blocks)
+        )
 
     @support.needs_checks
     def test_library_saves_on_an_error(self):
@@ -172,12 +192,16 @@ class Sites(Case):
             subject.do(*step)
         document = json_of("sites", subject.pid)
         sites = document["sites"]
-        self.assertEqual([(s["live_blocks"], s["live_bytes"]) for s in sites[:2]], [(900, 90000), (10, 50000)])
+        self.assertEqual(
+            [(s["live_blocks"], s["live_bytes"]) for s in sites[:2]], [(900, 90000), (10, 50000)]
+        )
         frame = sites[0]["frames"][0]
         self.assertEqual((frame["function"], frame["line"]), ("keep_blocks", KEEP_LINE))
         self.assertEqual(Path(frame["file"]).name, "subject.c")
         self.assertEqual(sum(s["live_bytes"] for s in sites), document["totals"]["live_bytes"])
-        self.assertIn("main;serve;obey;keep_blocks 90000\n", text_of("sites", "-ffolded", subject.pid))
+        self.assertIn(
+            "main;serve;obey;keep_blocks 90000\n", text_of("sites", "-ffolded", subject.pid)
+        )
 
     def test_diff_names_what_grew_in_one_run_and_between_two(self):
         first, second = self.subject(), self.subject()
@@ -187,7 +211,9 @@ class Sites(Case):
         for subject in (first, second):
             subject.do("grow", 50, 200)
             (site,) = json_of("diff", self.folder / "old", subject.pid)["sites"]
-            self.assertEqual((site["frames"][0]["function"], site["growth_bytes"]), ("grow_cache", 10000))
+            self.assertEqual(
+                (site["frames"][0]["function"], site["growth_bytes"]), ("grow_cache", 10000)
+            )
 
     def test_unloaded_module_keeps_its_names(self):
         subject = self.subject()

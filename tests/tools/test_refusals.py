@@ -52,7 +52,7 @@ class Inputs(Case):
     def test_process_that_has_exited(self):
         subject = self.subject()
         subject.process.kill()
-        support.poll_until(lambda: subject.state() == "Z")
+        support.poll_until(lambda: subject.states() == {"Z"})
         self.assert_refused(heapdump("stats", subject.pid), "has exited")
 
     @unittest.skipUnless(os.getuid() == 0, "needs a second user")

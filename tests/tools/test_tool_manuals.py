@@ -22,7 +22,9 @@ class Manuals(unittest.TestCase):
             flags = set(re.findall(r'\{"(\w+)", \w+_argument', code))
             self.assertIn("help", flags)
             self.assertEqual(set(re.findall(r"--(\w+)", support.check_output([tool, "-h"]))), flags)
-            self.assertEqual(set(re.findall(r"\.It.* Fl -(\w+)", read(f"man/{tool.name}.1"))), flags)
+            self.assertEqual(
+                set(re.findall(r"\.It.* Fl -(\w+)", read(f"man/{tool.name}.1"))), flags
+            )
             self.assertEqual(set(re.findall(r"--(\w+)", read(f"completions/{tool.name}"))), flags)
 
     def test_format_page_gives_the_fields_of_the_header_file(self):

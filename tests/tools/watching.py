@@ -54,8 +54,10 @@ class Subject:
         totals = json_of("stats", self.pid)["totals"]
         return totals["live_blocks"], totals["live_bytes"]
 
-    def state(self):
-        return Path(f"/proc/{self.pid}/stat").read_text().rpartition(")")[2].split()[0]
+    def states(self):
+        """Those of its threads, as /proc has them."""
+        files = Path(f"/proc/{self.pid}/task").glob("*/stat")
+        return {file.read_text().rpartition(")")[2].split()[0] for file in files}
 
 
 class Case(unittest.TestCase):
