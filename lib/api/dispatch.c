@@ -2,6 +2,7 @@
 
 #include "api/claim.h"
 #include "api/start.h"
+#include "api/traffic.h"
 #include "base/libc.h"
 #include "base/options.h"
 #include "core/housekeeping.h"
@@ -41,7 +42,9 @@ static COLD void *allocate_in_need(struct heap *heap, const struct request *requ
 
 ALWAYS_INLINE void *allocate_at(struct heap *heap, const struct request *request, stack_id stack) {
   void *block = try_allocate(heap, request, stack);
-  return likely(block) ? block : allocate_in_need(heap, request, stack);
+  if (unlikely(!block)) block = allocate_in_need(heap, request, stack);
+  if (likely(block)) thread_traffic.allocated += request->size;
+  return block;
 }
 
 static bool is_private(const struct request *request) {
@@ -74,6 +77,7 @@ ALWAYS_INLINE struct thread *thread_for_free(void) {
 }
 
 ALWAYS_INLINE void release_at(struct thread *thread, const struct block *block, stack_id stack) {
+  thread_traffic.freed += block->size;
   if (debugging())
     tracked_release(thread, block, stack);
   else
@@ -115,12 +119,14 @@ static bool may_stay(const struct block *block, const struct request *request) {
   if (request->alignment && (block->start + request->aligned_offset) % request->alignment != 0)
     return false;
   if (block_is_guarded(block) && resizes_after(block, request->size) < EXACT_RESIZES)
-    return options.guard_side == GUARD_ABOVE &&
+    return options.guard_side == GUARD_ABOVE && request->size <= LARGEST_REQUEST &&
            align_up(request->size, options.guard_align) == block->room_end - block->start;
   return block_can_resize(block, request->size);
 }
 
 static void resize_at(struct thread *thread, struct block *block, size_t size, stack_id stack) {
+  thread_traffic.freed += block->size;
+  thread_traffic.allocated += size;
   if (debugging())
     tracked_resize(thread, block, size, stack);
   else

@@ -1,5 +1,6 @@
 // glibc's allocation functions.
 #include "api/dispatch.h"
+#include "api/je_expected.h"
 #include "api/start.h"
 #include "base/libc.h"
 
@@ -58,6 +59,7 @@ static void *allocate_aligned(size_t alignment, size_t size) {
 EXPORT void *memalign(size_t alignment, size_t size) { return allocate_aligned(alignment, size); }
 
 EXPORT void *aligned_alloc(size_t alignment, size_t size) {
+  if (unlikely(!is_power_of_two(alignment)) && je_is_expected()) return fail(EINVAL);
   return allocate_aligned(alignment, size);
 }
 
