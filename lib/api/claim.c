@@ -7,6 +7,8 @@
 
 #include <string.h>
 
+bool delete_takes_malloc;
+
 static stack_id allocation_stack(const struct block *block) {
   return debugging() ? event_in(load_relaxed(&record_of_block(block)->allocated)).stack : 0;
 }
@@ -18,6 +20,7 @@ static bool is_excused(const struct block *block, const struct claim *claim) {
   if (claim->family != FAMILY_MALLOC && family <= claim->family && operator_new_is_replaced())
     return true;
   if (family == claim->family) return false;
+  if (family == FAMILY_MALLOC && load_relaxed(&delete_takes_malloc)) return true;
   if (family < claim->family)
     return may_be_disguised(allocation_stack(block),
                             family == FAMILY_MALLOC ? DISGUISE_NEW : DISGUISE_ARRAY);

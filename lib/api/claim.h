@@ -3,6 +3,9 @@
 
 #include "api/dispatch.h"
 
+// Set once mimalloc's interface has allocated. Its blocks are malloc's, and may go to any delete.
+extern HIDDEN bool delete_takes_malloc;
+
 COLD void claim_dispute(const struct block *block, const struct claim *claim, size_t size);
 
 static inline void claim_check(const struct block *block, const struct claim *claim, size_t size) {

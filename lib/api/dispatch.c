@@ -6,6 +6,7 @@
 #include "base/libc.h"
 #include "base/options.h"
 #include "core/housekeeping.h"
+#include "core/membership.h"
 #include "debug/quarantine.h"
 #include "debug/tracked.h"
 
@@ -174,7 +175,7 @@ void *reallocate(struct heap *heap, void *pointer, const struct request *request
   }
   claim_check(&block, &(struct claim){function, request->family}, SIZE_UNKNOWN);
   size_t old_size = block.size;
-  if (may_stay(&block, request)) {
+  if (may_stay(&block, request) && (!heap || heap_holds(heap, &block))) {
     resize_at(thread, &block, request->size, stack);
     if (request->zeroed && request->size > old_size)
       fill_bytes(block.start + old_size, 0, request->size - old_size);

@@ -117,19 +117,24 @@ static void *try_new(size_t size, size_t alignment, enum family family) {
   return allocate_in(NULL, &request);
 }
 
-// Calls the new-handler, or throws std::bad_alloc if there is none.
-static COLD void handle_failure(size_t size, uintptr_t caller) {
+bool operator_call_new_handler(uintptr_t caller) {
+  struct loaded_object runtime;
+  if (!cxx_runtime_find(caller, forms[NEW].symbol, &runtime)) return false;
+  any_function *handler =
+      ((any_function * (*)(void)) object_definition(&runtime, GET_NEW_HANDLER))();
+  if (handler) handler();
+  return handler != NULL;
+}
+
+void operator_new_failed(size_t size, uintptr_t caller) {
+  if (operator_call_new_handler(caller)) return;
   struct loaded_object runtime;
   if (!cxx_runtime_find(caller, forms[NEW].symbol, &runtime)) {
     warn("operator new cannot allocate %zu bytes, and finds no C++ runtime to throw with", size);
     abort();
   }
-  any_function *handler =
-      ((any_function * (*)(void)) object_definition(&runtime, GET_NEW_HANDLER))();
-  if (handler)
-    handler();
-  else // Every runtime has this way of throwing, however little of it was linked in.
-    call_new((any_function *)object_definition(&runtime, forms[NEW].symbol), PTRDIFF_MAX, 0);
+  // Every runtime has this way of throwing, however little of it was linked in.
+  call_new((any_function *)object_definition(&runtime, forms[NEW].symbol), PTRDIFF_MAX, 0);
 }
 
 static NOINLINE void *new_slowly(size_t size, size_t alignment, enum form form, enum family family,
@@ -137,7 +142,7 @@ static NOINLINE void *new_slowly(size_t size, size_t alignment, enum form form, 
   any_function *replacement = is_surely_ours(form) ? NULL : replacement_behind(form);
   if (replacement) return call_new(replacement, size, alignment);
   void *block;
-  while (unlikely(!(block = try_new(size, alignment, family)))) handle_failure(size, caller);
+  while (unlikely(!(block = try_new(size, alignment, family)))) operator_new_failed(size, caller);
   return block;
 }
 

@@ -76,7 +76,7 @@ bool abandoned_reclaim(struct stock *stock) {
   segment_publish(segment);
   for (struct page *page = page_in_segment(segment, 0), *next; page; page = next) {
     next = page_after(page);
-    heap_adopt(&stock->thread->heap, page);
+    heap_adopt(stock->heir ? stock->heir : &stock->thread->heap, page);
   }
   return true;
 }

@@ -23,7 +23,9 @@ static size_t size_of(const struct arena *arena) { return arena->slices.count * 
 static struct arena *describe(struct arena_offer offer) {
   size_t count = offer.size / SLICE_BYTES;
   if (!page_map_cover(offer.start, offer.size)) return NULL;
-  struct arena *arena = meta_allocate(sizeof *arena + SLICES_WORDS(count) * sizeof(uint64_t));
+  size_t bytes = sizeof(struct arena) + SLICES_WORDS(count) * sizeof(uint64_t);
+  // Only a provided arena can be that big, and those are never freed.
+  struct arena *arena = bytes > META_MAX_SIZE ? meta_map_table(bytes) : meta_allocate(bytes);
   if (!arena) return NULL;
   slices_init(&arena->slices, offer.start, count, arena->words);
   arena->slices.pinned = offer.pinned;

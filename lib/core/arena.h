@@ -6,7 +6,7 @@
 #include "base/range.h"
 #include "core/slices.h"
 
-#define LARGEST_ARENA (4 * GiB)
+#define LARGEST_ARENA (16384 * GiB)
 
 struct arena {
   struct list_node node;

@@ -27,12 +27,19 @@ static struct page *page_at(struct list_node *node) {
   return node ? CONTAINER_OF(node, struct page, node) : NULL;
 }
 
+void heap_renew(struct heap *heap) {
+  static uint64_t last_id;
+  store_relaxed(&heap->id, add_relaxed(&last_id, 1));
+  heap->last_huge = 0;
+}
+
 void heap_init(struct heap *heap, struct thread *thread) {
   for (size_t i = 0; i < COUNT_OF(heap->direct); i++) heap->direct[i] = &empty_page;
   for (size_t i = 0; i < COUNT_OF(heap->current); i++) heap->current[i] = &empty_page;
   heap->thread = thread;
   heap->stocks[0] = &thread->stocks[0];
   heap->stocks[1] = &thread->stocks[1];
+  heap_renew(heap);
 }
 
 static void set_current(struct heap *heap, unsigned queue, struct page *page) {
@@ -145,6 +152,11 @@ void heap_adopt(struct heap *heap, struct page *page) {
   retire_if_empty(page);
 }
 
+void heap_pass_page(struct page *page, struct heap *heir) {
+  dequeue(page);
+  heap_adopt(heir, page);
+}
+
 static struct page_plan plan_for(unsigned queue) {
   if (queue > GUARDED_QUEUES)
     return (struct page_plan){PAGE_GUARDED, queue, REGION_CLASS_GUARDED,
@@ -199,7 +211,16 @@ static struct run find_run(struct heap *heap, const struct page_plan *plan) {
   }
 }
 
+static struct page *take_vacated(struct heap *heap, unsigned queue) {
+  struct page *page = heap->vacated ? first_with_room(heap->vacated, queue) : NULL;
+  if (!page) return NULL;
+  heap_pass_page(page, heap);
+  return first_with_room(heap, queue);
+}
+
 static NOINLINE struct page *add_page(struct heap *heap, unsigned queue) {
+  struct page *vacated = take_vacated(heap, queue);
+  if (vacated) return vacated;
   statistics_watch_peak();
   struct page_plan plan = plan_for(queue);
   struct run run = find_run(heap, &plan);
@@ -240,7 +261,7 @@ void heap_collect(struct heap *heap) {
   }
 }
 
-static void bring_back_all(struct heap *heap) {
+void heap_bring_back_all(struct heap *heap) {
   while (heap->full.first) {
     LIST_FOR_EACH (node, &heap->full) {
       if (disarm(page_at(node))) bring_back(page_at(node));
@@ -251,7 +272,7 @@ static void bring_back_all(struct heap *heap) {
 }
 
 void heap_hand_over(struct heap *heap, struct heap *heir) {
-  bring_back_all(heap);
+  heap_bring_back_all(heap);
   heap_collect(heap);
   for (size_t queue = 0; queue < QUEUE_COUNT; queue++) {
     LIST_FOR_EACH (node, &heap->queues[queue]) {

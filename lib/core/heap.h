@@ -24,9 +24,17 @@ struct heap {
   struct thread *thread;
   struct stock *stocks[2]; // [1] is dense
   struct list_node node;   // among its thread's other heaps
+
+  uint64_t id;            // never used again; shared by heaps that the program sees as one
+  uint64_t last_huge;     // the serial of its latest huge segment, or 0
+  struct hw_heap *handle; // NULL until the program needs one
+  struct heap *vacated;   // where a first-class heap looks for a page before it makes one
+  bool ended;
 };
 
 void heap_init(struct heap *heap, struct thread *thread);
+// Gives it a new id, which none of its huge blocks bear.
+void heap_renew(struct heap *heap);
 
 // The slow path: does the housekeeping, and makes current a page that has a free slot. NULL when
 // out of memory.
@@ -43,6 +51,10 @@ void heap_collect(struct heap *heap);
 
 // Takes over a page that has no heap, in a segment of this thread.
 void heap_adopt(struct heap *heap, struct page *page);
+// Moves a page that is in a queue to another heap of the same thread.
+void heap_pass_page(struct page *page, struct heap *heir);
+// Puts the full pages back in their queues.
+void heap_bring_back_all(struct heap *heap);
 // Passes the pages that are in use to another heap of the same thread, or if that is NULL to
 // nobody.
 void heap_hand_over(struct heap *heap, struct heap *heir);

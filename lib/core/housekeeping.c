@@ -59,8 +59,8 @@ void housekeeping_collect(struct thread *thread, bool force) {
     collect_heaps(thread);
   }
   if (!force) return;
-  for (size_t i = 0; thread && i < COUNT_OF(thread->stocks); i++)
-    stock_release_spare(&thread->stocks[i]);
+  for (struct stock *stock = thread ? thread->stocks : NULL; stock; stock = stock->next)
+    stock_release_spare(stock);
   abandoned_collect(SIZE_MAX);
   purge_everything();
   arenas_unmap_empty();

@@ -22,7 +22,8 @@ struct room_entry {
 struct segment {
   // Under the lock of the list of all segments.
   struct list_node everywhere;
-  uint64_t serial; // rises along that list; 0 once destroyed
+  uint64_t heap_id; // of a huge one
+  uint64_t serial;  // rises along that list; 0 once destroyed
 
   // Fixed.
   struct span span;

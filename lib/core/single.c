@@ -87,7 +87,9 @@ static struct page *new_huge(struct heap *heap, const struct request *request, s
   single->zeroed = span->zeroed || (purge && os_purge(span->start, span->size));
   if (SECURE) segment_guard(segment, single->room_start - guard, single->room_end, guard);
   segment->tid = heap->thread->tid;
+  segment->heap_id = heap->id;
   segment_enlist(segment);
+  heap->last_huge = segment->serial;
   return page;
 }
 

@@ -3,9 +3,13 @@
 
 #include "core/segment.h"
 
+struct heap;
+
 struct stock {
   struct thread *thread;
   struct arena *only; // or NULL for any
+  struct heap *heir;  // takes the pages of reclaimed segments; NULL for the thread's own heap
+  struct stock *next; // of the same thread
   bool dense;
   struct list segments;
   size_t slices;         // in all of them

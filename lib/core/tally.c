@@ -48,6 +48,8 @@ static uint64_t remote_tally(const struct page *page) {
   return load_relaxed(&page->thread_free) & ~ALLOCATIONS_MASK;
 }
 
+uint64_t tally_live(const struct page *page) { return page->tally - remote_tally(page); }
+
 static void publish(const struct page *page) {
   struct region_page *shown = page->shown;
   const struct single *single = page->kind == PAGE_SINGLE ? single_of(page) : NULL;
@@ -89,7 +91,7 @@ void tally_republish(struct page *page) {
     publish(page);
     return;
   }
-  uint64_t live = page->tally - remote_tally(page);
+  uint64_t live = tally_live(page);
   size_t each = page->kind == PAGE_SINGLE ? single_of(page)->size : 0;
   tally_unlisted(page, tally_blocks(live), tally_bytes(live) + tally_blocks(live) * each);
 }

@@ -42,6 +42,9 @@ ALWAYS_INLINE uint64_t tally_remote_free(struct page *page, size_t size) {
 // For a live block that changes its size in place, by any thread.
 void tally_resize(struct page *page, size_t old_size, size_t size, bool owner);
 
+// The blocks and bytes that are live, as the owner sees them.
+uint64_t tally_live(const struct page *page);
+
 // Moves the count of allocations to the thread, which may be NULL.
 void tally_flush(struct page *page, struct thread *counter);
 

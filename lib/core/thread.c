@@ -6,6 +6,7 @@
 #include "base/os.h"
 #include "base/private_pool.h"
 #include "core/abandoned.h"
+#include "core/first_class.h"
 #include "core/tally.h"
 
 #include <errno.h>
@@ -72,6 +73,7 @@ struct heap *thread_new_heap(struct thread *thread) {
 void thread_delete_heap(struct heap *heap) {
   struct thread *thread = heap->thread;
   if (default_heap == heap) default_heap = &thread->heap;
+  handle_retire(heap);
   heap_hand_over(heap, &thread->heap);
   list_remove(&thread->heaps, &heap->node);
   meta_free(heap);
@@ -82,7 +84,10 @@ static void take_apart(struct thread *thread) {
   if (thread_end_hook) thread_end_hook(thread);
   while (thread->heaps.first) thread_delete_heap(heap_at(thread->heaps.first));
   heap_hand_over(&thread->heap, NULL);
-  for (size_t i = 0; i < COUNT_OF(thread->stocks); i++) abandon_stock(&thread->stocks[i]);
+  handle_retire(&thread->heap);
+  heap_renew(&thread->heap);
+  for (struct stock *stock = thread->stocks; stock; stock = stock->next) abandon_stock(stock);
+  first_class_end_thread(thread);
   withdraw_record(thread);
   lock_acquire(&lock);
   list_push_front(&idle, &thread->node);
@@ -94,6 +99,11 @@ static void end_current_thread(void *unused) {
   (void)unused;
   struct thread *thread = current_thread;
   if (!thread) return;
+  // The program's own key destructors run after this one, and may still use its heaps.
+  if ((thread->heaps.first || thread->heap.handle) && !thread->end_postponed) {
+    thread->end_postponed = true;
+    if (pthread_setspecific(exit_key, thread) == 0) return;
+  }
   lock_acquire(&lock);
   list_remove(&running, &thread->node);
   lock_release(&lock);
@@ -136,6 +146,7 @@ static struct thread *new_state(void) {
   if (!thread) return NULL;
   heap_init(&thread->heap, thread);
   thread->stocks[0].thread = thread->stocks[1].thread = thread;
+  thread->stocks[0].next = &thread->stocks[1];
   thread->stocks[1].dense = true;
   seed(thread);
   return thread;
@@ -154,6 +165,7 @@ struct thread *thread_begin(void) {
   if (!thread) return NULL;
   thread->tid = os_thread_id();
   thread->tid_is_sure = in_known_process;
+  thread->end_postponed = false;
   thread->beats = thread->remote_frees = 0;
   thread->record = region_claim(SECTION_THREADS);
   if (thread->record != REGION_NO_RECORD)
@@ -192,8 +204,8 @@ static void restart(struct thread *thread) {
     thread->shown->remote_frees = thread->remote_frees;
     copy_bytes(thread->shown->allocations, thread->allocations, sizeof thread->allocations);
   }
-  for (size_t i = 0; i < COUNT_OF(thread->stocks); i++) {
-    LIST_FOR_EACH (node, &thread->stocks[i].segments) {
+  for (struct stock *stock = thread->stocks; stock; stock = stock->next) {
+    LIST_FOR_EACH (node, &stock->segments) {
       CONTAINER_OF(node, struct segment, held)->tid = thread->tid;
       segment_publish(CONTAINER_OF(node, struct segment, held));
     }

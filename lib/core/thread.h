@@ -1,6 +1,7 @@
 // What the allocator keeps for each thread, from its first call to its exit.
 #pragma once
 
+#include "core/handle.h"
 #include "core/heap.h"
 #include "region/sites.h"
 
@@ -18,12 +19,14 @@ struct thread_debug {
 // Never freed, but reused. All of it is written by its thread alone, except `fired` and `node`.
 struct thread {
   struct heap heap;
-  struct list heaps; // the others
-  struct stock stocks[2];
+  struct list heaps;      // the others
+  struct stock stocks[2]; // the first of a chain
+  struct retired_handles retired_handles;
 
   uint32_t tid;
   bool tid_is_sure; // false if it started in the child of a vfork or a raw clone
   bool in_hook;
+  bool end_postponed;
   uint64_t beats;
   uint64_t collect_at; // milliseconds
   uint64_t dice;

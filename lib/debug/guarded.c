@@ -75,13 +75,20 @@ static bool take_slot(struct heap *heap, const struct request *request, size_t a
   block->start = options.guard_side == GUARD_BELOW
                      ? request_start_from(request, alignment, block->room_start)
                      : request_start_below(request, alignment, block->room_end - request->size);
-  // A marker leaves nothing of what was there.
-  if (request->zeroed && !guard_has_markers()) fill_bytes(block->start, 0, block->size);
+  // A marker leaves nothing of what was there, unless the memory is shared or a file's.
+  bool zeroed = guard_has_markers() && !block->page->segment->slices.pinned;
+  if (request->zeroed && !zeroed) fill_bytes(block->start, 0, block->size);
   return true;
 }
 
+// A heap that cannot leave its arena must not run out because of what guards take.
+static bool is_short_of_room(const struct heap *heap) {
+  const struct arena *arena = heap->stocks[0]->only;
+  return arena && load_relaxed(&arena->slices.free_count) <= arena->slices.count / 4 * 3;
+}
+
 bool guarded_take(struct heap *heap, const struct request *request, struct block *block) {
-  if (request->size > LARGEST_REQUEST) return false;
+  if (request->size > LARGEST_REQUEST || is_short_of_room(heap)) return false;
   if (load_relaxed(&spent) >= budget) return give_up("guarded blocks have used up guard_budget");
   size_t alignment = request->alignment ? request->alignment : options.guard_align;
   bool below = options.guard_side == GUARD_BELOW;

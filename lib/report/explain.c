@@ -205,6 +205,9 @@ static void explain_kind(struct description *description, const struct error *er
   case ERROR_INVALID_FREE: explain_invalid_free(description, error); break;
   case ERROR_FAMILY_MISMATCH: explain_family_mismatch(description, error); break;
   case ERROR_SIZE_MISMATCH: explain_size_mismatch(description, error); break;
+  case ERROR_INVALID_HEAP:
+    text_format(out, "%s called on %s", function_of(error), error->heap);
+    break;
   case ERROR_FREE_LIST:
     text_add(out, "the allocator's link in a free block was overwritten");
     description_add_note(description, "The cause is an earlier write to the freed block, or an "
@@ -243,6 +246,7 @@ void explain_secure_mode(struct description *description) {
 }
 
 static void suggest_rerun(struct description *description, const struct error *error) {
+  if (error->kind == ERROR_INVALID_HEAP) return;
   bool damage = error->moment == FOUND_LATER && error->kind != ERROR_DOUBLE_FREE;
   if (damage && error->kind != ERROR_FREE_LIST)
     description_add_note(description, "The write happened earlier: the stack under \"Found later\" "

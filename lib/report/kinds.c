@@ -10,5 +10,6 @@ const char *const kind_names[ERROR_KINDS] = {
     [ERROR_SIZE_MISMATCH] = "new-delete-type-mismatch",
     [ERROR_FREE_LIST] = "free-list-corruption",
     [ERROR_WILD_ACCESS] = "wild-heap-access",
+    [ERROR_INVALID_HEAP] = "invalid-heap",
     [ERROR_LEAK] = "memory-leak",
 };

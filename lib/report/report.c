@@ -43,6 +43,8 @@ struct leak_job {
   size_t reported_blocks;
 };
 
+THREAD_LOCAL bool report_only;
+
 static error_hook *installed_hook;
 static THREAD_LOCAL bool in_hook;
 static uint64_t published;
@@ -159,7 +161,8 @@ static void handle_error(void *argument) {
   // A hook or a debugger may want a turn of its own.
   if (job->hook)
     prepare_notice(job, description);
-  else if (options.on_error == ON_ERROR_ABORT || options.on_error == ON_ERROR_EXIT)
+  else if (!report_only &&
+           (options.on_error == ON_ERROR_ABORT || options.on_error == ON_ERROR_EXIT))
     turn_make_last();
 }
 
@@ -181,7 +184,7 @@ void report_error(const struct error *error) {
   }
   if (!job.reported) return;
   if (job.hook) call_hook(&job);
-  if (options.on_error != ON_ERROR_CONTINUE) outcome_stop();
+  if (options.on_error != ON_ERROR_CONTINUE && !report_only) outcome_stop();
 }
 
 static void write_address(void *argument) {

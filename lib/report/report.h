@@ -13,6 +13,7 @@ enum error_kind {
   ERROR_SIZE_MISMATCH,   // new-delete-type-mismatch
   ERROR_FREE_LIST,       // free-list-corruption
   ERROR_WILD_ACCESS,     // wild-heap-access: a fault on one of our guards with no block near
+  ERROR_INVALID_HEAP,    // invalid-heap: a first-class heap that the caller may not use
   ERROR_LEAK,            // memory-leak: only through report_leaks
 };
 
@@ -50,6 +51,7 @@ struct error {
   uintptr_t address;    // the first bad byte, or the pointer that was passed
   size_t length;        // of the bad bytes; 0 if unknown
   size_t claimed_size;  // ERROR_SIZE_MISMATCH: what the caller said
+  const char *heap;     // ERROR_INVALID_HEAP: what it is, as in "a heap that was destroyed"
   struct error_block block;
   bool in_heap; // with no block: the address is in memory that the allocator keeps for blocks
   // Bytes around `address` that the report may show. They were readable a moment ago.
@@ -66,6 +68,9 @@ void report_across_fork(enum fork_stage stage);
 // Returns only if the error is suppressed or on_error lets the program go on; it then keeps errno.
 // Safe in a signal handler and on a small stack. No allocator lock may be held.
 void report_error(const struct error *error);
+
+// While this is set, on_error does not apply to what the thread reports.
+extern HIDDEN THREAD_LOCAL bool report_only;
 
 // In the last exit handler: sums up, and sets the exit status if anything was reported.
 void report_finish(void);
