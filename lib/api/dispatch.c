@@ -1,6 +1,7 @@
 #include "api/dispatch.h"
 
 #include "api/claim.h"
+#include "api/reentry.h"
 #include "api/start.h"
 #include "api/traffic.h"
 #include "base/libc.h"
@@ -48,8 +49,8 @@ ALWAYS_INLINE void *allocate_at(struct heap *heap, const struct request *request
   return block;
 }
 
-static bool is_private(const struct request *request) {
-  return unlikely(private_depth > 0) && request->alignment <= MIN_ALIGNMENT;
+ALWAYS_INLINE bool is_private(const struct request *request) {
+  return unlikely(private_depth > 0 || is_reentered()) && request->alignment <= MIN_ALIGNMENT;
 }
 
 ALWAYS_INLINE void *allocate_generally(struct heap *heap, const struct request *request) {
@@ -60,7 +61,10 @@ ALWAYS_INLINE void *allocate_generally(struct heap *heap, const struct request *
     errno = ENOMEM;
     return NULL;
   }
-  return allocate_at(heap ? heap : default_heap, request, stack_if_wanted(thread));
+  busy_begin();
+  block = allocate_at(heap ? heap : default_heap, request, stack_if_wanted(thread));
+  busy_end();
+  return block;
 }
 
 void *allocate_in(struct heap *heap, const struct request *request) {
@@ -97,17 +101,20 @@ NOINLINE void release_slowly(void *pointer, const struct claim *claim, size_t si
     private_free(pointer);
     return;
   }
+  if (is_reentered() && reentry_postpone(pointer, claim, size)) return;
   struct thread *thread = thread_for_free();
+  busy_begin();
   // These loads are under way while the stack is captured.
   if (debugging()) block_prefetch((uintptr_t)pointer);
   stack_id stack = stack_if_wanted(thread);
-  if (debugging() && likely(fast_owner) &&
-      tracked_release_small(thread, (uintptr_t)pointer, claim->family, size, stack))
-    return;
+  bool done = debugging() && likely(fast_owner) &&
+              tracked_release_small(thread, (uintptr_t)pointer, claim->family, size, stack);
   struct block block;
-  if (!block_seize((uintptr_t)pointer, claim->function, &block)) return;
-  claim_check(&block, claim, size);
-  release_at(thread, &block, stack);
+  if (!done && block_seize((uintptr_t)pointer, claim->function, &block)) {
+    claim_check(&block, claim, size);
+    release_at(thread, &block, stack);
+  }
+  busy_end();
 }
 
 static uint32_t resizes_after(const struct block *block, size_t size) {
@@ -154,19 +161,17 @@ static void move_contents(void *to, const struct block *from, size_t size) {
   copy_bytes((char *)to + done, (const void *)(from->start + done), size - done);
 }
 
-static void *reallocate_private(struct heap *heap, void *pointer, const struct request *request) {
+static void *reallocate_by_copying(struct heap *heap, void *pointer, const struct request *request,
+                                   const char *function) {
   void *moved = allocate_in(heap, request);
   if (!moved) return NULL;
-  copy_bytes(moved, pointer, min_size(private_size(pointer), request->size));
-  private_free(pointer);
+  copy_bytes(moved, pointer, min_size(requested_size(pointer), request->size));
+  release_slowly(pointer, &(struct claim){function, request->family}, SIZE_UNKNOWN);
   return moved;
 }
 
-void *reallocate(struct heap *heap, void *pointer, const struct request *request,
-                 const char *function) {
-  if (!pointer) return allocate_in(heap, request);
-  if (unlikely(private_pool_owns(pointer))) return reallocate_private(heap, pointer, request);
-  struct thread *thread = thread_ensure();
+ALWAYS_INLINE void *reallocate_block(struct thread *thread, struct heap *heap, void *pointer,
+                                     const struct request *request, const char *function) {
   stack_id stack = stack_if_wanted(thread);
   struct block block;
   if (unlikely(!thread) || !block_seize((uintptr_t)pointer, function, &block)) {
@@ -194,6 +199,18 @@ void *reallocate(struct heap *heap, void *pointer, const struct request *request
   move_contents(moved, &block, min_size(old_size, request->size));
   release_at(thread, &block, stack);
   return moved;
+}
+
+void *reallocate(struct heap *heap, void *pointer, const struct request *request,
+                 const char *function) {
+  if (!pointer) return allocate_in(heap, request);
+  if (unlikely(private_pool_owns(pointer)) || is_reentered())
+    return reallocate_by_copying(heap, pointer, request, function);
+  struct thread *thread = thread_ensure();
+  busy_begin();
+  void *block = reallocate_block(thread, heap, pointer, request, function);
+  busy_end();
+  return block;
 }
 
 bool resize_in_place(void *pointer, size_t size, const char *function) {

@@ -26,9 +26,12 @@ static void dump(void) {
 static void at_exit(int status, void *unused) {
   (void)status;
   (void)unused;
-  if (options.dump_at_exit[0]) dump();
-  check_heap("the exit check", save_output);
-  if (options.leaks) leaks_check(true);
+  // A signal handler may call exit while its thread holds one of our locks.
+  if (!locks_held) {
+    if (options.dump_at_exit[0]) dump();
+    check_heap("the exit check", save_output);
+    if (options.leaks) leaks_check(true);
+  }
   report_finish();
 }
 

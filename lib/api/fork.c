@@ -10,6 +10,7 @@
 #include "core/statistics.h"
 #include "debug/quarantine.h"
 #include "report/report.h"
+#include "report/turn.h"
 
 // NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): glibc's names.
 void _IO_list_lock(void);
@@ -26,23 +27,47 @@ static void (*const layers[])(enum fork_stage) = {
     random_across_fork,
 };
 
+static THREAD_LOCAL bool handlers_prepared;
+// No signal handler may find the heap locked, or half published. SIGSYS serves seccomp filters.
+static THREAD_LOCAL uint64_t program_mask;
+
+// A signal handler may fork while its thread holds one of our locks.
+bool fork_prepare(void) {
+  if (locks_held) return false;
+  library_ensure_started();
+  program_mask = signals_mask(SIG_BLOCK, ~SIGNAL_BIT(SIGSYS));
+  for (size_t i = 0; i < COUNT_OF(layers); i++) layers[i](FORK_PREPARE);
+  return true;
+}
+
+void fork_resume(bool prepared, bool in_child) {
+  if (in_child) os_lock_new_mappings_lazily(false);
+  if (!prepared) {
+    if (in_child && load_acquire(&library_started)) region_leave_parent();
+    return;
+  }
+  for (size_t i = COUNT_OF(layers); i-- > 0;) layers[i](in_child ? FORK_CHILD : FORK_PARENT);
+  if (in_child) {
+    statistics_republish();
+    quarantine_republish();
+    threads_restart_in_child();
+  }
+  signals_mask(SIG_SETMASK, program_mask);
+}
+
 // fork takes the lock on the list of streams after this, and its holder may be waiting for malloc.
 static void prepare(void) {
   _IO_list_lock();
-  for (size_t i = 0; i < COUNT_OF(layers); i++) layers[i](FORK_PREPARE);
+  handlers_prepared = fork_prepare();
 }
 
 static void resume_parent(void) {
-  for (size_t i = COUNT_OF(layers); i-- > 0;) layers[i](FORK_PARENT);
+  fork_resume(handlers_prepared, false);
   _IO_list_unlock();
 }
 
 static void resume_child(void) {
-  os_lock_new_mappings_lazily(false);
-  for (size_t i = COUNT_OF(layers); i-- > 0;) layers[i](FORK_CHILD);
-  statistics_republish();
-  quarantine_republish();
-  threads_restart_in_child();
+  fork_resume(handlers_prepared, true);
   _IO_list_resetlock();
 }
 

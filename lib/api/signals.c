@@ -1,12 +1,12 @@
 #include "api/signals.h"
 
+#include "api/masks.h"
 #include "api/next.h"
 #include "base/os.h"
 #include "debug/fault.h"
+#include "report/turn.h"
 
 #include <sys/syscall.h>
-
-enum { KERNEL_SIGSET_BYTES = 8 };
 
 static struct lock lock; // taken with every signal blocked
 static struct sigaction programs;
@@ -17,15 +17,14 @@ static int real_sigaction(int number, const struct sigaction *action, struct sig
 }
 
 static uint64_t enter(void) {
-  uint64_t all = ~UINT64_C(0), before;
-  OS_CALL(SYS_rt_sigprocmask, SIG_SETMASK, &all, &before, KERNEL_SIGSET_BYTES);
+  uint64_t before = signals_mask(SIG_SETMASK, UINT64_MAX);
   lock_acquire(&lock);
   return before;
 }
 
 static void leave(uint64_t mask) {
   lock_release(&lock);
-  OS_CALL(SYS_rt_sigprocmask, SIG_SETMASK, &mask, 0, KERNEL_SIGSET_BYTES);
+  signals_mask(SIG_SETMASK, mask);
 }
 
 static bool is_function(const struct sigaction *action) {
@@ -40,7 +39,8 @@ static int put_in_front(const struct sigaction *action) {
   ours.sa_sigaction = on_fault;
   ours.sa_flags = (int)(((unsigned)ours.sa_flags | SA_SIGINFO) & ~SA_RESETHAND);
   if (!is_function(action)) ours.sa_flags |= SA_ONSTACK | SA_RESTART;
-  int result = real_sigaction(SIGSEGV, &ours, NULL);
+  // Only a signal that is really ignored stays so across exec.
+  int result = real_sigaction(SIGSEGV, action->sa_handler == SIG_IGN ? action : &ours, NULL);
   if (result == 0) programs = *action;
   return result;
 }
@@ -52,8 +52,21 @@ static void die_of(siginfo_t *signal) {
     OS_CALL(SYS_rt_tgsigqueueinfo, os_process_id(), os_thread_id(), SIGSEGV, signal);
 }
 
+// A signal that was sent while the program believes it blocked has to wait, really blocked.
+static bool put_off(siginfo_t *signal, ucontext_t *context) {
+  if (signal->si_code > 0 || sigismember(&context->uc_sigmask, SIGSEGV)) return false;
+  mask_from_kernel(&context->uc_sigmask);
+  if (!sigismember(&context->uc_sigmask, SIGSEGV)) return false;
+  signals_mask(SIG_BLOCK, SIGNAL_BIT(SIGSEGV));
+  if (signal->si_code == SI_TKILL)
+    OS_CALL(SYS_rt_tgsigqueueinfo, os_process_id(), os_thread_id(), SIGSEGV, signal);
+  else if (OS_CALL(SYS_rt_sigqueueinfo, os_process_id(), SIGSEGV, signal) != 0)
+    OS_CALL(SYS_kill, os_process_id(), SIGSEGV);
+  return true;
+}
+
 static void on_fault(int number, siginfo_t *signal, void *context) {
-  if (fault_claim(signal, context)) return;
+  if (fault_claim(signal, context) || put_off(signal, context)) return;
   uint64_t mask = enter();
   struct sigaction action = programs;
   if (is_function(&action) && (unsigned)action.sa_flags & SA_RESETHAND)
@@ -74,12 +87,8 @@ void signals_install_handler(void) {
 }
 
 void signals_across_fork(enum fork_stage stage) {
-  static uint64_t mask;
   if (stage == FORK_CHILD && installed_in) installed_in = os_process_id();
-  if (stage == FORK_PREPARE)
-    mask = enter();
-  else
-    leave(mask);
+  lock_across_fork(&lock, stage);
 }
 
 // The child of a vfork shares our memory but not our handlers, and is left to itself.
@@ -87,8 +96,16 @@ static bool is_ours_to_keep(int number) {
   return SECURE && number == SIGSEGV && load_relaxed(&installed_in) == os_process_id();
 }
 
-EXPORT int sigaction(int number, const struct sigaction *action, struct sigaction *old) {
-  if (!is_ours_to_keep(number)) return real_sigaction(number, action, old);
+static int set_other_action(int number, const struct sigaction *action, struct sigaction *old) {
+  struct sigaction given = action ? *action : (struct sigaction){0};
+  if (number != SIGSEGV) mask_to_kernel(&given.sa_mask);
+  int result = real_sigaction(number, action ? &given : NULL, old);
+  if (result == 0 && old && number != SIGSEGV) mask_from_kernel(&old->sa_mask);
+  return result;
+}
+
+static int set_action(int number, const struct sigaction *action, struct sigaction *old) {
+  if (!is_ours_to_keep(number)) return set_other_action(number, action, old);
   struct sigaction wanted = action ? *action : (struct sigaction){0};
   uint64_t mask = enter();
   struct sigaction before = programs;
@@ -99,9 +116,13 @@ EXPORT int sigaction(int number, const struct sigaction *action, struct sigactio
   return result;
 }
 
+EXPORT int sigaction(int number, const struct sigaction *action, struct sigaction *old) {
+  return set_action(number, action, old);
+}
+
 static sighandler_t set_handler(sighandler_t handler, unsigned flags) {
   struct sigaction action = {.sa_handler = handler, .sa_flags = (int)flags}, old;
-  return sigaction(SIGSEGV, &action, &old) == 0 ? old.sa_handler : SIG_ERR;
+  return set_action(SIGSEGV, &action, &old) == 0 ? old.sa_handler : SIG_ERR;
 }
 
 EXPORT sighandler_t signal(int number, sighandler_t handler) {
@@ -114,4 +135,38 @@ EXPORT sighandler_t __sysv_signal(int number, sighandler_t handler) {
   if (is_ours_to_keep(number) && handler != SIG_ERR)
     return set_handler(handler, SA_RESETHAND | SA_NODEFER);
   return NEXT(__sysv_signal)(number, handler);
+}
+
+// The other names that glibc has for these.
+// NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp)
+EXPORT int __sigaction(int number, const struct sigaction *action, struct sigaction *old);
+EXPORT sighandler_t bsd_signal(int number, sighandler_t handler);
+// NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp)
+
+int __sigaction(int number, const struct sigaction *action, struct sigaction *old) {
+  return set_action(number, action, old);
+}
+
+sighandler_t bsd_signal(int number, sighandler_t handler) { return signal(number, handler); }
+EXPORT sighandler_t ssignal(int number, sighandler_t handler) { return signal(number, handler); }
+
+EXPORT sighandler_t sysv_signal(int number, sighandler_t handler) {
+  return __sysv_signal(number, handler);
+}
+
+#pragma GCC diagnostic ignored "-Wdeprecated-declarations"
+
+EXPORT int sigignore(int number) {
+  return set_action(number, &(struct sigaction){.sa_handler = SIG_IGN}, NULL);
+}
+
+EXPORT sighandler_t sigset(int number, sighandler_t handler) {
+  if (!is_ours_to_keep(number)) return NEXT(sigset)(number, handler);
+  struct sigaction action = {.sa_handler = handler}, old;
+  if (set_action(SIGSEGV, handler == SIG_HOLD ? NULL : &action, &old) != 0) return SIG_ERR;
+  sigset_t segv, before;
+  sigemptyset(&segv);
+  sigaddset(&segv, SIGSEGV);
+  sigprocmask(handler == SIG_HOLD ? SIG_BLOCK : SIG_UNBLOCK, &segv, &before);
+  return sigismember(&before, SIGSEGV) ? SIG_HOLD : old.sa_handler;
 }

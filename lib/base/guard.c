@@ -50,7 +50,7 @@ static bool install_markers(uintptr_t start, size_t size) {
     // Markers are refused in locked memory, but stay when it is locked again.
     OS_CALL(SYS_munlock, start, size);
     result = OS_CALL(SYS_madvise, start, size, ADVICE_GUARD_INSTALL);
-    if (os_locks_new_mappings()) OS_CALL(SYS_mlock2, start, size, MLOCK_ONFAULT);
+    os_lock_lazily(start, size);
   }
   return result == 0;
 }

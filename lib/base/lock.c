@@ -7,6 +7,8 @@
 
 enum { SPINS_BEFORE_SLEEP = 64 };
 
+THREAD_LOCAL int locks_held;
+
 static void relax_processor(void) {
 #if defined(__x86_64__)
   __builtin_ia32_pause();
@@ -18,7 +20,7 @@ static void relax_processor(void) {
 void lock_wait(struct lock *lock) {
   for (int spin = 0; spin < SPINS_BEFORE_SLEEP; spin++) {
     relax_processor();
-    if (load_relaxed(&lock->state) == LOCK_FREE && lock_try(lock)) return;
+    if (load_relaxed(&lock->state) == LOCK_FREE && lock_take_if_free(lock)) return;
   }
   // Acquire pairs with the release in lock_release.
   while (__atomic_exchange_n(&lock->state, LOCK_CONTENDED, __ATOMIC_ACQUIRE) != LOCK_FREE)

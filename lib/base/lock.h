@@ -12,22 +12,41 @@ struct lock {
 // Each module with locks has one function that takes this, called around fork().
 enum fork_stage { FORK_PREPARE, FORK_PARENT, FORK_CHILD };
 
+// By this thread, or being taken. If a call from the program finds any, it comes from a signal
+// handler, and must take none.
+extern HIDDEN THREAD_LOCAL int locks_held;
+
 void lock_wait(struct lock *lock);
 void lock_wake(struct lock *lock);
 
-static inline bool lock_try(struct lock *lock) {
+static inline void count_locks(int change) {
+  __atomic_signal_fence(__ATOMIC_SEQ_CST);
+  locks_held += change;
+  __atomic_signal_fence(__ATOMIC_SEQ_CST);
+}
+
+static inline bool lock_take_if_free(struct lock *lock) {
   uint32_t expected = LOCK_FREE;
   return compare_and_swap(&lock->state, &expected, LOCK_HELD);
 }
 
+static inline bool lock_try(struct lock *lock) {
+  count_locks(1);
+  if (lock_take_if_free(lock)) return true;
+  count_locks(-1);
+  return false;
+}
+
 static inline void lock_acquire(struct lock *lock) {
-  if (unlikely(!lock_try(lock))) lock_wait(lock);
+  count_locks(1);
+  if (unlikely(!lock_take_if_free(lock))) lock_wait(lock);
 }
 
 static inline void lock_release(struct lock *lock) {
-  // Release pairs with the acquire in lock_try and lock_wait.
+  // Release pairs with the acquire in lock_take_if_free and lock_wait.
   if (unlikely(__atomic_exchange_n(&lock->state, LOCK_FREE, __ATOMIC_RELEASE) == LOCK_CONTENDED))
     lock_wake(lock);
+  count_locks(-1);
 }
 
 // Holds the lock across fork(), so that the child finds whole what it protects.

@@ -8,6 +8,7 @@
 #define CHUNK_BYTES (64 * KiB)
 #define FIRST_AREA_BYTES (2 * MiB)
 #define LARGEST_AREA_BYTES (64 * MiB)
+#define LARGEST_TABLE_IN_CORE (2 * MiB)
 
 // Objects grow by a cache line up to LINEAR_CLASSES lines; beyond, a class is "n to a chunk".
 enum {
@@ -76,7 +77,10 @@ static uintptr_t map_between_guards(size_t size) {
 }
 
 void *meta_map_table(size_t size) {
-  return (void *)map_between_guards(align_up(size, os_page_size));
+  size = align_up(size, os_page_size);
+  uintptr_t start = map_between_guards(size);
+  if (start && size > LARGEST_TABLE_IN_CORE) os_put_in_core(start, size, false);
+  return (void *)start;
 }
 
 static bool map_area(size_t size) {

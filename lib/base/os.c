@@ -1,5 +1,7 @@
 #include "base/os.h"
 
+#include "base/reservations.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <sys/auxv.h>
@@ -13,44 +15,63 @@ enum { ADVICE_DONTNEED_LOCKED = 24 };
 
 size_t os_page_size;
 static bool lock_lazily;
+static size_t address_space_limit = SIZE_MAX;
 
-void os_init(void) { os_page_size = getauxval(AT_PAGESZ); }
+void os_init(void) {
+  os_page_size = getauxval(AT_PAGESZ);
+  os_read_limits();
+}
 
 void os_lock_new_mappings_lazily(bool lazily) { store_relaxed(&lock_lazily, lazily); }
 bool os_locks_new_mappings(void) { return load_relaxed(&lock_lazily); }
 
+void os_lock_lazily(uintptr_t start, size_t size) {
+  if (unlikely(os_locks_new_mappings())) OS_CALL(SYS_mlock2, start, size, MLOCK_ONFAULT);
+}
+
+static long map_anonymous(size_t size, int flags) {
+  return OS_CALL(SYS_mmap, 0, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | flags, -1,
+                 0);
+}
+
+// Under MCL_FUTURE a new mapping is filled, and held against RLIMIT_MEMLOCK. A growing one is not.
+static long map_unlocked(size_t size, int flags) {
+  long seed = map_anonymous(os_page_size, flags);
+  if (os_failed(seed)) return seed;
+  OS_CALL(SYS_munlock, seed, os_page_size);
+  long grown = OS_CALL(SYS_mremap, seed, os_page_size, size, MREMAP_MAYMOVE);
+  if (os_failed(grown)) os_unmap((uintptr_t)seed, os_page_size);
+  return grown;
+}
+
 static uintptr_t map_aligned(size_t size, size_t alignment, int flags) {
   size_t extra = alignment > os_page_size ? alignment - os_page_size : 0;
   if (size + extra < size) return 0;
-  // The kernel does not populate an inaccessible mapping, even a locked one.
-  bool lazily = os_locks_new_mappings();
-  long mapped = OS_CALL(SYS_mmap, 0, size + extra, lazily ? PROT_NONE : PROT_READ | PROT_WRITE,
-                        MAP_PRIVATE | MAP_ANONYMOUS | flags, -1, 0);
+  long mapped = (os_locks_new_mappings() ? map_unlocked : map_anonymous)(size + extra, flags);
   if (os_failed(mapped)) return 0;
 
   uintptr_t start = extra ? align_up((uintptr_t)mapped, alignment) : (uintptr_t)mapped;
   size_t before = start - (uintptr_t)mapped;
   if (before > 0) os_unmap((uintptr_t)mapped, before);
   if (before < extra) os_unmap(start + size, extra - before);
-  if (lazily) {
-    OS_CALL(SYS_mlock2, start, size, MLOCK_ONFAULT);
-    if (!os_protect(start, size, true)) {
-      os_unmap(start, size);
-      return 0;
-    }
-  }
+  os_lock_lazily(start, size);
   return start;
 }
 
 uintptr_t os_map(size_t size, size_t alignment) {
-  return map_aligned(size, alignment, MAP_NORESERVE);
+  uintptr_t start = map_aligned(size, alignment, MAP_NORESERVE);
+  if (start) reservations_add(start, size);
+  return start;
 }
 
 uintptr_t os_map_accounted(size_t size, size_t alignment) {
   return map_aligned(size, alignment, 0);
 }
 
-void os_unmap(uintptr_t start, size_t size) { OS_CALL(SYS_munmap, start, size); }
+void os_unmap(uintptr_t start, size_t size) {
+  reservations_remove(start);
+  OS_CALL(SYS_munmap, start, size);
+}
 
 bool os_purge(uintptr_t start, size_t size) {
   long result = OS_CALL(SYS_madvise, start, size, MADV_DONTNEED);
@@ -64,6 +85,10 @@ bool os_protect(uintptr_t start, size_t size, bool accessible) {
 
 void os_use_huge_pages(uintptr_t start, size_t size, bool use) {
   OS_CALL(SYS_madvise, start, size, use ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
+}
+
+void os_put_in_core(uintptr_t start, size_t size, bool wanted) {
+  OS_CALL(SYS_madvise, start, size, wanted ? MADV_DODUMP : MADV_DONTDUMP);
 }
 
 bool os_can_read(uintptr_t address) {
@@ -80,9 +105,12 @@ static size_t soft_limit(int resource) {
   return limit.rlim_cur;
 }
 
-size_t os_address_space_limit(void) {
-  return min_size(soft_limit(RLIMIT_AS), soft_limit(RLIMIT_DATA));
+bool os_read_limits(void) {
+  size_t limit = min_size(soft_limit(RLIMIT_AS), soft_limit(RLIMIT_DATA));
+  return __atomic_exchange_n(&address_space_limit, limit, __ATOMIC_RELAXED) != limit;
 }
+
+size_t os_address_space_limit(void) { return load_relaxed(&address_space_limit); }
 
 size_t os_read_file(const char *path, char *buffer, size_t capacity) {
   size_t length = 0;

@@ -25,15 +25,20 @@ void os_unmap(uintptr_t start, size_t size);
 bool os_purge(uintptr_t start, size_t size);
 bool os_protect(uintptr_t start, size_t size, bool accessible);
 void os_use_huge_pages(uintptr_t start, size_t size, bool use);
+void os_put_in_core(uintptr_t start, size_t size, bool wanted);
 
-// After mlockall(MCL_FUTURE), makes our later mappings lock on first touch instead of at once.
+// After mlockall, makes our later mappings lock on first touch instead of at once.
 void os_lock_new_mappings_lazily(bool lazily);
 bool os_locks_new_mappings(void);
+// Does the same for a range that is mapped already, if RLIMIT_MEMLOCK has room for it.
+void os_lock_lazily(uintptr_t start, size_t size);
 
 // Whether a load from `address` would succeed just now.
 bool os_can_read(uintptr_t address);
-// RLIMIT_AS or RLIMIT_DATA, whichever is lower; SIZE_MAX if there is none.
+// RLIMIT_AS or RLIMIT_DATA, whichever was lower when last read; SIZE_MAX if there is none.
 size_t os_address_space_limit(void);
+// Returns whether that has changed.
+bool os_read_limits(void);
 
 // Reads the start of a small file and ends it with NUL. Returns the length, 0 on failure.
 size_t os_read_file(const char *path, char *buffer, size_t capacity);

@@ -11,6 +11,17 @@ extern HIDDEN char private_pool[PRIVATE_POOL_BYTES];
 extern HIDDEN THREAD_LOCAL unsigned private_depth;
 // malloc's fast path serves only sizes below this. It is 0 in a thread that has no heap yet.
 extern HIDDEN THREAD_LOCAL size_t fast_size_limit;
+// While this thread works on the heap, the frame of the call that does; else 0.
+extern HIDDEN THREAD_LOCAL uintptr_t busy_frame;
+
+// Runs a callback of the program's, at a point where it may use the heap.
+#define CALL_BACK(call)                                                                            \
+  do {                                                                                             \
+    uintptr_t outer_frame = busy_frame;                                                            \
+    busy_frame = 0;                                                                                \
+    call;                                                                                          \
+    busy_frame = outer_frame;                                                                      \
+  } while (0)
 
 // Between these two, which nest, this thread's allocations come from the pool and libc calls are
 // not checked. Pass to the second what the first returned.

@@ -1,9 +1,6 @@
 // Alone in its file, so that tests can link a version that fails on demand.
 #include "base/os.h"
 
-#include <errno.h>
-#include <unistd.h>
-
 long os_call(long number, long a, long b, long c, long d, long e, long f) {
 #if defined(__x86_64__)
   register long r10 __asm__("r10") = d;
@@ -15,10 +12,17 @@ long os_call(long number, long a, long b, long c, long d, long e, long f) {
                    : "rcx", "r11", "memory");
   return number;
 #else
-  int saved = errno;
-  long result = syscall(number, a, b, c, d, e, f);
-  if (result == -1) result = -errno;
-  errno = saved;
-  return result;
+  register long x8 __asm__("x8") = number;
+  register long x0 __asm__("x0") = a;
+  register long x1 __asm__("x1") = b;
+  register long x2 __asm__("x2") = c;
+  register long x3 __asm__("x3") = d;
+  register long x4 __asm__("x4") = e;
+  register long x5 __asm__("x5") = f;
+  __asm__ volatile("svc 0"
+                   : "+r"(x0)
+                   : "r"(x8), "r"(x1), "r"(x2), "r"(x3), "r"(x4), "r"(x5)
+                   : "memory");
+  return x0;
 #endif
 }

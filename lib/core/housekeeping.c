@@ -3,9 +3,12 @@
 #include "base/meta.h"
 #include "base/options.h"
 #include "base/os.h"
+#include "base/private_pool.h"
 #include "core/abandoned.h"
 #include "core/purge.h"
 #include "core/statistics.h"
+
+#include <sys/single_threaded.h>
 
 enum { BEATS_PER_CLOCK = 8, SHORTEST_PERIOD = 100, ABANDONED_PER_PERIOD = 16 };
 
@@ -22,7 +25,7 @@ static void call_hook(struct thread *thread, bool force) {
   deferred_free_hook *hook = load_acquire(&deferred_hook);
   if (likely(!hook) || thread->in_hook) return;
   thread->in_hook = true;
-  hook(force, thread->beats, load_relaxed(&deferred_argument));
+  CALL_BACK(hook(force, thread->beats, load_relaxed(&deferred_argument)));
   thread->in_hook = false;
 }
 
@@ -42,8 +45,10 @@ static NOINLINE void look_at_clock(struct thread *thread) {
     abandoned_collect(ABANDONED_PER_PERIOD);
     statistics_sample();
   }
-  // Threads are mostly named early, and asking takes a system call.
-  if (is_power_of_two(thread->beats) && floor_log2(thread->beats) % 3 == 0)
+  // Threads are mostly named early, and asking takes a system call. A program with one thread may
+  // have a filter that allows none but glibc's.
+  if (is_power_of_two(thread->beats) && floor_log2(thread->beats) % 3 == 0 &&
+      !__libc_single_threaded)
     thread_publish_name(thread);
 }
 

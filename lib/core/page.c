@@ -71,6 +71,7 @@ struct page *page_create(const struct page_plan *plan, struct segment *segment, 
 }
 
 void page_open(struct page *page) {
+  os_lock_lazily(page->start, page->size);
   FOOTPRINT_ADD(active_bytes, page->size);
   tally_open(page);
   page_map_set(page->start, page->size, page);

@@ -107,11 +107,7 @@ static struct span map_alone(struct span_wish wish) {
 }
 
 static size_t largest_from_arena(void) {
-  static size_t largest;
-  if (!load_relaxed(&largest))
-    store_relaxed(&largest,
-                  min_size(LARGEST_FROM_ARENA, os_address_space_limit() / SHARE_OF_ADDRESS_LIMIT));
-  return load_relaxed(&largest);
+  return min_size(LARGEST_FROM_ARENA, os_address_space_limit() / SHARE_OF_ADDRESS_LIMIT);
 }
 
 struct segment *segment_create_huge(struct span_wish wish) {

@@ -124,6 +124,7 @@ void huge_seal(const struct block *block) {
   if (arena && arena->slices.pinned) return;
   single->purged = os_purge(page->start, page->size);
   single->sealed = os_protect(block->room_start, block->room_end - block->room_start, false);
+  if (single->sealed) os_put_in_core(block->room_start, block->room_end - block->room_start, false);
 }
 
 void huge_release(const struct block *block) {
@@ -135,6 +136,8 @@ void huge_release(const struct block *block) {
                 os_protect(block->room_start, block->room_end - block->room_start, true);
   // Rather than let others have inaccessible memory, keep it for ever.
   if (!usable) return;
+  if (single->sealed && segment->span.arena)
+    os_put_in_core(block->room_start, block->room_end - block->room_start, true);
   page_destroy(page, current_thread);
   segment_destroy(segment, dirty);
   purge_if_over_budget();

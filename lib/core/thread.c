@@ -157,8 +157,10 @@ void threads_init(void) {
   has_exit_key = pthread_key_create(&exit_key, end_current_thread) == 0;
 }
 
+bool threads_know_this_process(void) { return os_process_id() == process_id; }
+
 struct thread *thread_begin(void) {
-  bool in_known_process = os_process_id() == process_id;
+  bool in_known_process = threads_know_this_process();
   for (struct thread *dead; in_known_process && (dead = find_dead_thread());) take_apart(dead);
 
   struct thread *thread = new_state();

@@ -56,6 +56,8 @@ extern HIDDEN THREAD_LOCAL bool thread_has_ended;
 extern HIDDEN void (*thread_end_hook)(struct thread *thread);
 
 void threads_init(void);
+// False in the child of a vfork, or of a fork that we did not see.
+bool threads_know_this_process(void);
 // Gives the calling thread its state. NULL when out of memory.
 struct thread *thread_begin(void);
 void thread_publish_name(struct thread *thread);

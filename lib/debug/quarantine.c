@@ -186,6 +186,7 @@ static uintptr_t pop_sealed(struct queue *queue, size_t limit) {
       queue->oldest = batch->next;
       meta_free(batch);
     }
+    if (!queue->oldest) queue->bytes = 0;
   }
   lock_release(&lock);
   return address;
@@ -275,11 +276,18 @@ static void thread_ends(struct thread *thread) {
   hand_in_own(thread, poisoned.limit);
 }
 
-void quarantine_init(void) {
+void quarantine_follow_limit(void) {
   size_t address_space = options.quarantine ? os_address_space_limit() / SHARE_OF_ADDRESS_LIMIT : 0;
-  poisoned.limit = options.quarantine;
+  // The weight of a block depends on the limit.
+  trim_sealed(&huge, 0);
   guarded.limit = min_size(max_size(GUARDED_ADDRESS_SPACE, options.quarantine), address_space);
   huge.limit = min_size(max_size(HUGE_ADDRESS_SPACE, options.quarantine), address_space);
+  trim_sealed(&guarded, guarded.limit);
+}
+
+void quarantine_init(void) {
+  quarantine_follow_limit();
+  poisoned.limit = options.quarantine;
   batch_limit = min_size(MOST_BATCH_BYTES, options.quarantine / BATCHES_AT_LEAST);
   thread_end_hook = thread_ends;
 }

@@ -6,6 +6,8 @@
 #include "debug/small_slot.h"
 
 void quarantine_init(void);
+// After a change of os_address_space_limit.
+void quarantine_follow_limit(void);
 
 // Takes a seized block that has been counted as freed. `thread` may be NULL.
 void quarantine_add(struct thread *thread, const struct block *block);

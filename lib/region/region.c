@@ -151,17 +151,19 @@ struct range region_extent(void) {
   return range_at((uintptr_t)header, region_bytes);
 }
 
-static void replace_in_child(void) {
+static void replace_in_child(bool shared) {
   if ((char *)header == last_resort)
     fill_bytes((uintptr_t)last_resort, 0, sizeof last_resort);
-  else if (!options.stats || !share())
+  else if (!shared || !share())
     OS_CALL(SYS_mmap, header, region_bytes, PROT_READ | PROT_WRITE,
             MAP_FIXED | MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
   publish_header();
 }
 
+void region_leave_parent(void) { replace_in_child(false); }
+
 void region_across_fork(enum fork_stage stage) {
-  if (stage == FORK_CHILD) replace_in_child();
+  if (stage == FORK_CHILD) replace_in_child(options.stats);
   lock_across_fork(&lock, stage);
 }
 

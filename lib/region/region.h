@@ -15,6 +15,8 @@ extern HIDDEN struct region_class *region_classes;
 void region_init(void);
 // In the child, every record keeps its index and address, and is zero.
 void region_across_fork(enum fork_stage stage);
+// For a child that can take no lock, and so cannot publish: no tool will see it.
+void region_leave_parent(void);
 struct range region_extent(void);
 
 // An unused record's index, or REGION_NO_RECORD if the table is full. Takes a leaf lock.

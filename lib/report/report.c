@@ -2,6 +2,7 @@
 
 #include "base/libc.h"
 #include "base/os.h"
+#include "base/private_pool.h"
 #include "region/dump.h"
 #include "region/region.h"
 #include "region/sites.h"
@@ -169,7 +170,7 @@ static void handle_error(void *argument) {
 static void call_hook(const struct error_job *job) {
   int saved_errno = errno;
   in_hook = true;
-  job->hook(&job->notice);
+  CALL_BACK(job->hook(&job->notice));
   in_hook = false;
   if (job->notice_bytes > 0) os_unmap((uintptr_t)job->notice.summary, job->notice_bytes);
   errno = saved_errno;
