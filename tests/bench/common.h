@@ -14,10 +14,15 @@ struct benchmark {
   void (*run)(void);
 };
 
-// `benchmarks` ends with a null name.
-static inline int run_named(const struct benchmark *benchmarks, const char *name) {
-  for (; name && benchmarks->name; benchmarks++) {
-    if (strcmp(benchmarks->name, name) != 0) continue;
+static size_t percent = 100;
+
+static inline size_t scaled(size_t full_count) { return (full_count * percent + 99) / 100; }
+
+// The arguments are a name and perhaps a percentage. `benchmarks` ends with a null name.
+static inline int run_named(const struct benchmark *benchmarks, int argc, char **argv) {
+  if (argc > 2) percent = strtoul(argv[2], NULL, 10);
+  for (; argc > 1 && benchmarks->name; benchmarks++) {
+    if (strcmp(benchmarks->name, argv[1]) != 0) continue;
     benchmarks->run();
     return 0;
   }

@@ -33,7 +33,13 @@ class Cost(NamedTuple):
 
 Results = dict[Case, Cost]
 
-cached_workload = functools.cache(workloads.workload)
+# Of every workload, in percent. Set before the first is asked for.
+size = workloads.FULL_SIZE
+
+
+@functools.cache
+def cached_workload(name: str) -> workloads.Workload:
+    return workloads.workload(name, size)
 
 
 @functools.cache

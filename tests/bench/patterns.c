@@ -9,7 +9,7 @@ static void small_objects(void) {
   enum { BURSTS = 200000, LONGEST_BURST = 256 };
   char *burst[LONGEST_BURST];
   uint64_t seed = 1;
-  for (int round = 0; round < BURSTS; round++) {
+  for (size_t round = scaled(BURSTS); round > 0; round--) {
     size_t count = 1 + random_below(&seed, LONGEST_BURST);
     for (size_t i = 0; i < count; i++) burst[i] = new_block(8 + random_below(&seed, 120));
     free_all(burst, count);
@@ -21,7 +21,7 @@ static void random_lifetimes(void) {
   enum { SLOT_BITS = 17, STEPS = 6000000 };
   static char *slots[1 << SLOT_BITS];
   uint64_t seed = 2;
-  for (int step = 0; step < STEPS; step++) {
+  for (size_t step = 0, steps = scaled(STEPS); step < steps; step++) {
     char **slot = &slots[random_size(&seed, 1, SLOT_BITS)];
     free(*slot);
     *slot = new_block(random_size(&seed, 8, step % 8 ? 6 : 10));
@@ -35,7 +35,7 @@ static sem_t filled_batches, empty_batches;
 
 static void *produce_or_consume(void *number) {
   uint64_t seed = 3;
-  for (int i = 0; i < BATCHES; i++) {
+  for (size_t i = 0; i < scaled(BATCHES); i++) {
     char **batch = queue[i % QUEUE_BATCHES];
     if (*(size_t *)number == 0) {
       sem_wait(&empty_batches);
@@ -69,7 +69,7 @@ static void *inherit(void *number) {
 
 // Short-lived threads free what their dead predecessors allocated.
 static void handoff(void) {
-  for (generation = 0; generation < 80; generation++) in_threads(HEIRS, inherit);
+  for (generation = 0; generation < scaled(80); generation++) in_threads(HEIRS, inherit);
   for (int i = 0; i < HEIRS; i++) free_all(heirlooms[i], HEIRLOOMS);
 }
 
@@ -79,7 +79,7 @@ static void large_blocks(void) {
   static char *slots[SLOTS];
   size_t page = (size_t)getpagesize();
   uint64_t seed = 4;
-  for (int step = 1; step <= STEPS; step++) {
+  for (size_t step = 1; step <= scaled(STEPS); step++) {
     size_t size =
         step % HUGE_EVERY ? random_size(&seed, 64 * KIB, 6) : random_size(&seed, 16 * MIB, 2);
     char **slot = &slots[random_below(&seed, SLOTS)];
@@ -104,7 +104,7 @@ static void grow_together(size_t buffers, size_t final_size, size_t increment) {
 
 // Many strings that grow a few bytes at a time, some buffers, and one big array.
 static void growing_realloc(void) {
-  for (int round = 0; round < 3; round++) {
+  for (size_t round = 0; round < scaled(3); round++) {
     grow_together(4000, 2 * KIB, 24);
     grow_together(32, 256 * KIB, 2000);
     grow_together(1, 16 * MIB, MIB);
@@ -116,7 +116,7 @@ static char *gifts[NEIGHBOURS];
 
 static void *write_own_blocks(void *number) {
   free(gifts[*(size_t *)number]);
-  for (int round = 0; round < 2000000; round++) {
+  for (size_t round = scaled(2000000); round > 0; round--) {
     volatile char *block = new_block(8);
     for (int write = 0; write < 100; write++) block[write % 8] = (char)write;
     free((void *)block);
@@ -141,5 +141,5 @@ int main(int argc, char **argv) {
       {"false-sharing", false_sharing},
       {NULL, NULL},
   };
-  return run_named(patterns, argv[argc > 0]);
+  return run_named(patterns, argc, argv);
 }

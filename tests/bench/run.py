@@ -1,6 +1,7 @@
 """Measures Heapward beside other allocators, and prints Markdown tables.
 
     make bench
+    make bench BENCH='--size 10 --runs 1'
     make bench BENCH='--rows secure,start-up --runs 3'
     make bench BENCH='-w lua,small -a mimalloc,secure,secure:purge_delay=0'
     make bench BENCH='-w real -a /tmp/before.so:mode=debug,debug'
@@ -20,7 +21,7 @@ import allocators
 import measure
 import targets
 from measure import Case, Results
-from workloads import PATTERNS, REAL_PROGRAMS, SELF_TIMED, WORKLOADS
+from workloads import FULL_SIZE, PATTERNS, REAL_PROGRAMS, SELF_TIMED, WORKLOADS
 
 SETS = {"real": REAL_PROGRAMS, "patterns": PATTERNS}
 
@@ -60,10 +61,13 @@ def parse_arguments() -> argparse.Namespace:
         " :OPTIONS; ratios are against the first",
     )
     parser.add_argument("-n", "--runs", type=int, default=5, help="runs of each case (default 5)")
+    parser.add_argument(
+        "-s", "--size", type=int, default=FULL_SIZE, help="percentage of each workload to run"
+    )
     parser.add_argument("--commands", action="store_true", help="only print the commands")
     arguments = parser.parse_args()
-    if arguments.runs < 1:
-        parser.error("--runs must be 1 or more")
+    if min(arguments.runs, arguments.size) < 1:
+        parser.error("--runs and --size must be 1 or more")
     return arguments
 
 
@@ -137,6 +141,7 @@ def describe_machine() -> str:
 
 def main() -> int:
     arguments = parse_arguments()
+    measure.size = arguments.size
     cases = choose_cases(arguments)
     if not cases:
         sys.exit("bench: those rows use none of those workloads")
@@ -146,7 +151,8 @@ def main() -> int:
         return 0
 
     results, problems = measure.measure(cases, arguments.runs)
-    print(f"Medians of {arguments.runs} interleaved runs. {describe_machine()}.\n")
+    part = "" if arguments.size == FULL_SIZE else f" at {arguments.size}% of the usual size"
+    print(f"Medians of {arguments.runs} interleaved runs{part}. {describe_machine()}.\n")
     print_ratios("Real programs", REAL_PROGRAMS, cases, results)
     print_ratios("Allocator-bound", PATTERNS, cases, results)
     print_others(results)

@@ -33,12 +33,12 @@ static void churn_in_heap(size_t blocks) {
     *slot = NULL;
   }
   double start = processor_seconds();
-  churn(slots, BUSY_SLOTS, blocks / BUSY_SLOTS, STEPS, seed);
+  churn(slots, BUSY_SLOTS, blocks / BUSY_SLOTS, scaled(STEPS), seed);
   print_time_since(start);
 }
 
-static void small_heap(void) { churn_in_heap(300000); }
-static void tenfold_heap(void) { churn_in_heap(3000000); }
+static void small_heap(void) { churn_in_heap(scaled(300000)); }
+static void tenfold_heap(void) { churn_in_heap(scaled(3000000)); }
 
 static size_t thread_count;
 static pthread_barrier_t all_started;
@@ -46,7 +46,7 @@ static pthread_barrier_t all_started;
 static void *churn_own_blocks(void *number) {
   char *slots[BUSY_SLOTS] = {NULL};
   pthread_barrier_wait(&all_started);
-  churn(slots, BUSY_SLOTS, 1, 2 * STEPS / thread_count, *(size_t *)number);
+  churn(slots, BUSY_SLOTS, 1, 2 * scaled(STEPS) / thread_count, *(size_t *)number);
   free_all(slots, BUSY_SLOTS);
   return NULL;
 }
@@ -64,14 +64,14 @@ static void many_threads(void) { churn_in_threads(MOST_THREADS); }
 
 static void guard_pairs(void) {
   double start = processor_seconds();
-  for (int i = 0; i < GUARDED_BLOCKS; i++) free(new_block(64));
+  for (size_t i = 0; i < scaled(GUARDED_BLOCKS); i++) free(new_block(64));
   print_time_since(start);
 }
 
 // The least that the kernel must do for a guarded block.
 static void guard_floor(void) {
   size_t page = (size_t)getpagesize();
-  size_t size = GUARDED_BLOCKS * page;
+  size_t size = scaled(GUARDED_BLOCKS) * page;
   char *pages = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
   if (pages == MAP_FAILED) err(1, "mmap");
   madvise(pages, size, MADV_NOHUGEPAGE);
@@ -93,5 +93,5 @@ int main(int argc, char **argv) {
       {"guard-floor", guard_floor},
       {NULL, NULL},
   };
-  return run_named(benchmarks, argv[argc > 0]);
+  return run_named(benchmarks, argc, argv);
 }

@@ -26,7 +26,7 @@ class Workload:
     repeats: int = 1  # for each run that is asked for
 
 
-def real_program(name: str, size: int = FULL_SIZE) -> Workload:
+def real_program(name: str, size: int) -> Workload:
     """A job whose output depends on `size` alone. At full size it takes about a second."""
     return {
         "lua": Workload(["lua5.4", f"{JOBS}/trees.lua", str(size)]),
@@ -42,10 +42,11 @@ def real_program(name: str, size: int = FULL_SIZE) -> Workload:
     }[name]
 
 
-def workload(name: str) -> Workload:
+def workload(name: str, size: int) -> Workload:
     if name in REAL_PROGRAMS:
-        return real_program(name)
+        return real_program(name, size)
     if name == "true":
         return Workload(["/bin/true"], repeats=40)
     source = "patterns.c" if name in PATTERNS else "unit_costs.c"
-    return Workload([str(support.compile_program(f"tests/bench/{source}", "-O2")), name])
+    program = support.compile_program(f"tests/bench/{source}", "-O2")
+    return Workload([str(program), name, str(size)])
