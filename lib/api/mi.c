@@ -1,5 +1,7 @@
 #include "api/mi.h"
 
+#include <errno.h>
+
 // Returns the block's size, or SIZE_UNKNOWN if it is not live, which the caller goes on to report.
 static size_t move_to_malloc_family(const void *pointer) {
   struct block block;
@@ -12,7 +14,10 @@ static size_t move_to_malloc_family(const void *pointer) {
 
 void *mi_serve(struct heap *heap, void *pointer, struct request request, const char *function) {
   if (unlikely(!load_relaxed(&delete_takes_malloc))) store_relaxed(&delete_takes_malloc, true);
-  if (request.alignment && !is_power_of_two(request.alignment)) return NULL;
+  if (request.alignment && !is_power_of_two(request.alignment)) {
+    errno = EINVAL;
+    return NULL;
+  }
   if (request.size > PTRDIFF_MAX) return mi_refuse(request.size);
   request.aligned_offset = request.alignment ? request.aligned_offset % request.alignment : 0;
   if (request.alignment) request.alignment = max_size(request.alignment, MIN_ALIGNMENT);

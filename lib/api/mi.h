@@ -11,7 +11,7 @@ enum { MI_OPTION_SHOW_ERRORS, MI_OPTION_SHOW_STATS, MI_OPTION_VERBOSE };
 bool mi_option_is_on(int option);
 bool mi_wants_stats_at_exit(void);
 
-// Tells the program's error function of a request that cannot be met. Keeps errno; returns NULL.
+// Tells the program's error function of a request that cannot be met. Sets errno; returns NULL.
 COLD void *mi_refuse(size_t size);
 
 // A product that overflows is too large like any other.
@@ -21,8 +21,7 @@ static inline size_t mi_product(size_t count, size_t size) {
 }
 
 // Resizes `pointer`, or allocates if that is NULL. `heap` is NULL for the default. The alignment
-// need not be valid, and the offset need not be below it. As in mimalloc, errno tells of a lack of
-// memory, but not of a request that could never be met.
+// need not be valid, and the offset need not be below it. Sets errno on failure.
 void *mi_serve(struct heap *heap, void *pointer, struct request request, const char *function);
 
 // The first block goes the slow way, which sets the flag.

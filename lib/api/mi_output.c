@@ -70,7 +70,6 @@ EXPORT void mi_register_error(mi_error_fun *function, void *argument) {
 }
 
 void *mi_refuse(size_t size) {
-  int saved_errno = errno;
   if (mi_option_is_on(MI_OPTION_SHOW_ERRORS) || mi_option_is_on(MI_OPTION_VERBOSE)) {
     char bytes[96];
     struct text text = text_in(bytes, sizeof bytes);
@@ -78,7 +77,7 @@ void *mi_refuse(size_t size) {
     print(NULL, NULL, text);
   }
   call_error_function(size > PTRDIFF_MAX ? EOVERFLOW : ENOMEM);
-  errno = saved_errno;
+  errno = ENOMEM;
   return NULL;
 }
 

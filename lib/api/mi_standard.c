@@ -37,10 +37,7 @@ EXPORT void *mi_pvalloc(size_t size) {
 }
 
 static void *resize_array(void *pointer, size_t count, size_t size, const char *function) {
-  struct request request = {.size = mi_product(count, size)};
-  void *block = mi_serve(NULL, pointer, request, function);
-  if (!block) errno = ENOMEM;
-  return block;
+  return mi_serve(NULL, pointer, (struct request){.size = mi_product(count, size)}, function);
 }
 
 EXPORT void *mi_reallocarray(void *pointer, size_t count, size_t size) {

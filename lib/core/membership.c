@@ -30,20 +30,20 @@ static bool find_live_huge(struct segment *segment, struct area *area) {
 
 static bool next_huge(uint64_t id, uint64_t last_serial, struct segment_cursor *cursor,
                       struct area *area) {
+  if (last_serial == 0 || cursor->serial > last_serial) return false;
   segments_lock();
+  bool found = false;
   struct segment *segment = segments_resume(cursor);
-  while (segment && !(bears_id(segment, id) && find_live_huge(segment, area)))
-    segment = segments_after(segment);
-  bool found = segment && segment->serial <= last_serial;
+  for (; !found && segment && segment->serial <= last_serial; segment = segments_after(segment))
+    found = bears_id(segment, id) && find_live_huge(segment, area);
   // The block is likely to be freed, so the next segment is the better place to go on from.
-  struct segment *next = found ? segments_after(segment) : NULL;
-  *cursor = (struct segment_cursor){next, next ? next->serial : UINT64_MAX};
+  *cursor = (struct segment_cursor){segment, segment ? segment->serial : UINT64_MAX};
   segments_unlock();
   return found;
 }
 
 bool huge_blocks_next(const struct heap *heap, struct segment_cursor *cursor, struct area *area) {
-  return heap->last_huge && next_huge(heap->id, heap->last_huge, cursor, area);
+  return next_huge(heap->id, heap->last_huge, cursor, area);
 }
 
 void huge_blocks_pass(const struct heap *heap, struct heap *heir) {
@@ -111,13 +111,13 @@ static bool visit_page(const struct visit *visit, uintptr_t start) {
 }
 
 static bool visit_huge_blocks(const struct visit *visit, uint64_t last_serial) {
-  struct segment_cursor cursor = {0};
-  for (struct area area; last_serial && next_huge(visit->id, last_serial, &cursor, &area);) {
+  struct segment_cursor cursor = {0}, before = {0};
+  for (struct area area, now; next_huge(visit->id, last_serial, &cursor, &area); before = cursor) {
     if (!visit->visitor(&area, NULL, area.slot_size, visit->context)) return false;
-    struct block block;
-    bool still_live = block_near(area.start, &block) && is_live(block.state);
-    if (visit->with_blocks && still_live && block.start == area.start &&
-        !visit->visitor(&area, (void *)block.start, block.size, visit->context))
+    // It may have gone meanwhile, and its descriptor with it.
+    if (visit->with_blocks && next_huge(visit->id, last_serial, &before, &now) &&
+        now.start == area.start &&
+        !visit->visitor(&now, (void *)now.start, now.slot_size, visit->context))
       return false;
   }
   return true;
