@@ -18,7 +18,7 @@
 #define EXPORT __attribute__((visibility("default")))
 #define HIDDEN __attribute__((visibility("hidden")))
 // For a global that keeps a pointer of the program's. The leak check looks at no others of ours.
-#define LEAK_ROOT __attribute__((section("heapward_roots")))
+#define LEAK_ROOT __attribute__((used, section("heapward_roots")))
 #define PRINTF_LIKE(format_at, first_at) __attribute__((format(printf, format_at, first_at)))
 // Any other TLS model may call malloc on first use.
 #define THREAD_LOCAL __thread __attribute__((tls_model("initial-exec")))
