@@ -76,6 +76,7 @@ class Views(Screen):
         top.shows(r"101  worker .* 777")
         top.press("Tab")
         top.shows(r"┃◆▓▒░_███----G·+ +6% server")
+        top.shows("5 Errors +3 segments")
         top.shows("- free  · purged  ┃ guard")
         top.press("4", "Down", "Down", "Enter")
         top.shows(r"32.0 KiB in 4,096 blocks.*\n  #0  \?\? \(\[program\]\+0x1300\)")

@@ -55,6 +55,8 @@ static void print_status(FILE *out, const struct screen *screen) {
     free(shown);
   }
   bool has_room = COLS >= COLUMNS_FOR_GROWTH && !screen->paused && !filter[0];
+  if (has_room && screen->view == VIEW_MAP)
+    fprintf(out, FAINT "  %s", format_amount(screen->map.map.segments.count, "segment").text);
   if (has_room && (screen->view == VIEW_CLASSES || screen->view == VIEW_SITES) &&
       watch->features & WITH_GROWTH)
     fprintf(out, FAINT "  growth over %s",

@@ -62,6 +62,9 @@ bool watch_sample(struct watch *watch, struct failure *failure) {
   summarise(&watch->now, source, watch->before.namer);
   measure_rates(&watch->now, &watch->before, steady_ns() - watch_history(watch, 0)->time_ns);
   measure_growth(&watch->now, &watch->mark);
+  // The library samples its peak, and may have missed what was seen here.
+  uint64_t *peak = &watch->now.totals.peak_live_bytes;
+  *peak = MAX(*peak, watch->before.totals.peak_live_bytes);
   remember(watch);
   return true;
 }
