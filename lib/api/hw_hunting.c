@@ -120,7 +120,7 @@ int hw_save_snapshot(const char *path) {
 }
 
 static hw_error_callback *error_callback;
-static void *error_argument;
+LEAK_ROOT static void *error_argument;
 
 static void tell_program(const struct error_notice *notice) {
   // Acquire pairs with the store below, so that the argument is there.

@@ -1,5 +1,6 @@
 #include "api/je_expected.h"
 
+#include "api/dispatch.h"
 #include "api/elf_symbols.h"
 
 #include <string.h>
@@ -18,4 +19,18 @@ bool je_is_expected(void) {
   if (load_relaxed(&answer) == UNKNOWN)
     store_relaxed(&answer, objects_any(uses_jemalloc, NULL) ? YES : NO);
   return load_relaxed(&answer) == YES;
+}
+
+size_t je_size_of_empty(void *pointer) {
+  // Threads may ask about one block at once. A process id is a lock that a forked child finds free.
+  static uint32_t busy_process;
+  if (!je_is_expected()) return 0;
+  uint32_t process = os_process_id();
+  while (__atomic_exchange_n(&busy_process, process, __ATOMIC_ACQUIRE) == process) os_yield();
+  struct block block;
+  if (block_find_live((uintptr_t)pointer, &block) && block.size == 0 &&
+      family_of(block.state) == FAMILY_MALLOC && block_can_resize(&block, 1))
+    resize_in_place(pointer, 1, "malloc_usable_size");
+  store_release(&busy_process, 0);
+  return requested_size(pointer);
 }

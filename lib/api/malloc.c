@@ -83,7 +83,10 @@ EXPORT void *pvalloc(size_t size) {
 }
 
 // Programs write up to it, so it cannot include the canary.
-EXPORT size_t malloc_usable_size(void *pointer) { return requested_size(pointer); }
+EXPORT size_t malloc_usable_size(void *pointer) {
+  size_t size = requested_size(pointer);
+  return likely(size > 0) || !pointer ? size : je_size_of_empty(pointer);
+}
 
 EXPORT void free_sized(void *pointer, size_t size);
 EXPORT void free_aligned_sized(void *pointer, size_t alignment, size_t size);

@@ -20,9 +20,9 @@ typedef void mi_error_fun(int code, void *argument);
 
 // Each function is stored with release and loaded with acquire, so that its argument is there.
 static mi_output_fun *output_function;
-static void *output_argument;
+LEAK_ROOT static void *output_argument;
 static mi_error_fun *error_function;
-static void *error_argument;
+LEAK_ROOT static void *error_argument;
 
 static size_t allocations_at_reset;
 static size_t peak_committed;

@@ -89,10 +89,18 @@ static void mixes_with_malloc(void) {
   CHECK(!aligned_alloc(odd, 48) && errno == EINVAL);
 }
 
+static void empty_block_has_room(void) {
+  char *volatile block = malloc(0); // NOLINT(clang-analyzer-optin.portability.UnixAPI)
+  size_t size = malloc_usable_size(block);
+  CHECK(size > 0 && malloc_usable_size(NULL) == 0);
+  memset(block, 1, size);
+  sdallocx(block, size, 0);
+}
+
 static void resizes(void) {
   char *volatile block = mallocx(1, MALLOCX_ZERO);
   for (size_t size = 2, step = 0; size < 8 * MiB; size += size / 8 + 1, step++) {
-    size_t before = sallocx(block, 0), after = xallocx(block, size, size / 2, 0);
+    size_t before = sallocx(block, 0), after = xallocx(block, size, 0, 0);
     CHECK(after >= before || after >= size);
     CHECK(after == sallocx(block, 0));
     memset(block, 7, after);
@@ -287,12 +295,25 @@ static const struct {
   const char *name;
   void (*run)(void);
 } cases[] = {
-    CASE(classes),          CASE(sizes_agree),        CASE(mixes_with_malloc),
-    CASE(resizes),          CASE(regrows_with_zeros), CASE(refuses_too_much),
-    CASE(errors),           CASE(settings),           CASE(arenas_and_caches),
-    CASE(statistics),       CASE(thread_counters),    CASE(print),
-    CASE(print_by_default), CASE(overflow),           CASE(wrong_size),
-    CASE(free_twice),       CASE(resize_freed),       CASE(dump),
+    CASE(classes),
+    CASE(sizes_agree),
+    CASE(mixes_with_malloc),
+    CASE(resizes),
+    CASE(empty_block_has_room),
+    CASE(regrows_with_zeros),
+    CASE(refuses_too_much),
+    CASE(errors),
+    CASE(settings),
+    CASE(arenas_and_caches),
+    CASE(statistics),
+    CASE(thread_counters),
+    CASE(print),
+    CASE(print_by_default),
+    CASE(overflow),
+    CASE(wrong_size),
+    CASE(free_twice),
+    CASE(resize_freed),
+    CASE(dump),
 };
 
 int main(int count, char **arguments) {

@@ -31,6 +31,10 @@ class Interface(unittest.TestCase):
                 with self.subTest(case=case, mode=mode):
                     support.check_output([client(), case], mode)
 
+    def test_unguarded_empty_block_has_room(self):
+        for mode in set(ALLOCATORS) - {"guard"}:
+            support.check_output([client(), "empty_block_has_room"], mode)
+
     def test_same_size_classes(self):
         real, ours = (support.check_output([client(), "classes"], x) for x in (None, "secure"))
         self.assertGreater(len(real.split()), 9000)
