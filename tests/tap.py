@@ -2,13 +2,14 @@
 
 import faulthandler
 import importlib
+import os
 import re
 import subprocess
 import sys
 import unittest
 from pathlib import Path
 
-TIME_LIMIT = 600
+TIME_LIMIT = int(os.environ.get("HEAPWARD_TEST_SECONDS", 600))
 CMOCKA_RESULT = re.compile(r"\[ +(OK|FAILED|SKIPPED) +\] (.*)")
 CMOCKA_START = "[ RUN      ]"
 

@@ -9,7 +9,8 @@
 #include <errno.h>
 
 __attribute__((constructor)) static void finish_starting(void) {
-  library_ensure_started();
+  // With the system calls that this takes, before main can install a filter.
+  thread_ensure();
   int saved_errno = errno;
   size_t resumed = private_calls_begin();
   libc_resolve();

@@ -3,9 +3,12 @@
 #include "api/masks.h"
 #include "api/next.h"
 #include "base/os.h"
+#include "core/page_map.h"
 #include "debug/fault.h"
 #include "report/turn.h"
+#include "trace/machine.h"
 
+#include <string.h>
 #include <sys/syscall.h>
 
 static struct lock lock; // taken with every signal blocked
@@ -65,8 +68,39 @@ static bool put_off(siginfo_t *signal, ucontext_t *context) {
   return true;
 }
 
+// HotSpot's SafeFetch reads an address that may be bad, on purpose: "load, return", and then the
+// "return the second argument" at which its handler resumes.
+static bool is_probe(const ucontext_t *context) {
+#if defined(__x86_64__)
+  static const struct {
+    size_t length;
+    uint8_t bytes[8];
+  } forms[] = {{8, {0x48, 0x8b, 0x07, 0xc3, 0x48, 0x89, 0xf0, 0xc3}},
+               {6, {0x8b, 0x07, 0xc3, 0x89, 0xf0, 0xc3}}};
+#else
+  static const struct {
+    size_t length;
+    uint32_t bytes[4];
+  } forms[] = {{16, {0xf9400000, 0xd65f03c0, 0xaa0103e0, 0xd65f03c0}},
+               {16, {0xb9400000, 0xd65f03c0, 0xaa0103e0, 0xd65f03c0}}};
+#endif
+  uintptr_t code = context_register(context, REGISTER_IP);
+  for (size_t i = 0; i < COUNT_OF(forms); i++)
+    if (os_can_read(code) && os_can_read(code + forms[i].length - 1) &&
+        memcmp((const void *)code, forms[i].bytes, forms[i].length) == 0)
+      return true;
+  return false;
+}
+
+static bool claim(const siginfo_t *signal, const ucontext_t *context) {
+  // Most faults of a virtual machine are nowhere near the heap, and are spared the system calls.
+  bool expected =
+      page_map_find((uintptr_t)signal->si_addr) && is_function(&programs) && is_probe(context);
+  return !expected && fault_claim(signal, context);
+}
+
 static void on_fault(int number, siginfo_t *signal, void *context) {
-  if (fault_claim(signal, context) || put_off(signal, context)) return;
+  if (claim(signal, context) || put_off(signal, context)) return;
   uint64_t mask = enter();
   struct sigaction action = programs;
   if (is_function(&action) && (unsigned)action.sa_flags & SA_RESETHAND)

@@ -205,7 +205,7 @@ static struct run find_run(struct heap *heap, const struct page_plan *plan) {
     if (run.segment) return run;
     if (reclaims < RECLAIMS_PER_PAGE && abandoned_reclaim(stock)) {
       if (plan->kind != PAGE_SINGLE && first_with_room(heap, plan->queue)) return run;
-    } else if (!stock_grow(stock) && !abandoned_reclaim(stock)) {
+    } else if (!stock_grow(stock, plan->slices) && !abandoned_reclaim(stock)) {
       return run;
     }
   }

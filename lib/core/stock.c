@@ -1,11 +1,14 @@
 #include "core/stock.h"
 
 #include "base/options.h"
+#include "base/os.h"
 #include "core/thread.h"
 
 // Segments double in size, so that a thread with a small heap reserves little. Huge pages start
 // where the partly used one at the heap's end no longer counts for much.
-enum { FIRST_SEGMENT_SLICES = 32, LEAST_SEGMENT_SLICES = 16, HUGE_PAGES_FROM_SLICES = 96 };
+enum { FIRST_SEGMENT_SLICES = 32, HUGE_PAGES_FROM_SLICES = 96, END_SLICES = 2 };
+// Under a limit they start smaller, so that hundreds of threads have room.
+enum { SHARE_OF_ADDRESS_LIMIT = 4096, LEAST_FIRST_SLICES = 6 };
 
 static void queue(struct segment *segment, bool warm, size_t longest) {
   segment->room[warm].longest = (uint32_t)longest;
@@ -71,12 +74,15 @@ void stock_remove(struct segment *segment) {
   segment->stock = NULL;
 }
 
-bool stock_grow(struct stock *stock) {
+bool stock_grow(struct stock *stock, size_t slices) {
+  size_t share = os_address_space_limit() / SHARE_OF_ADDRESS_LIMIT / SLICE_BYTES;
+  size_t first = min_size(max_size(share, LEAST_FIRST_SLICES), FIRST_SEGMENT_SLICES);
+  size_t least = slices + END_SLICES;
   struct span_wish wish = {
-      .slices = min_size(stock->slices + FIRST_SEGMENT_SLICES, LARGEST_SEGMENT_SLICES),
+      .slices = min_size(max_size(stock->slices + first, least), LARGEST_SEGMENT_SLICES),
       .huge_pages = options.huge_pages && stock->dense && stock->slices >= HUGE_PAGES_FROM_SLICES,
       .only = stock->only};
-  for (; wish.slices >= LEAST_SEGMENT_SLICES; wish.slices /= 2) {
+  for (; wish.slices >= least; wish.slices /= 2) {
     struct segment *segment = segment_create(wish, stock->dense);
     if (!segment) continue;
     stock_add(stock, segment);

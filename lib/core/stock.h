@@ -25,8 +25,8 @@ struct run {
 
 // Prefers slices that still hold memory.
 struct run stock_take(struct stock *stock, size_t slices);
-// Adds a new segment. False when out of memory.
-bool stock_grow(struct stock *stock);
+// Adds a new segment with room for `slices`. False when out of memory.
+bool stock_grow(struct stock *stock, size_t slices);
 // Notes that slices of the segment have become free. It may be destroyed.
 void stock_note_room(struct segment *segment);
 void stock_release_spare(struct stock *stock);

@@ -1,0 +1,88 @@
+// Memory stays bounded, and goes back.
+#include "host.h"
+
+// Room for the quarantine, and for memory that waits to be purged.
+#define SLACK (56 * MiB)
+
+static void *leave_a_block(void *unused) {
+  (void)unused;
+  churn(10);
+  return filled(200);
+}
+
+static void short_threads(void) {
+  static char *left[3000];
+  for (size_t i = 0; i < COUNT_OF(left); i += 4) {
+    pthread_t threads[4];
+    for (size_t j = 0; j < COUNT_OF(threads); j++) threads[j] = start(leave_a_block, NULL);
+    for (size_t j = 0; j < COUNT_OF(threads); j++) left[i + j] = join(threads[j]);
+  }
+  CHECK(resident() < SLACK);
+  for (size_t i = 0; i < COUNT_OF(left); i++) check_and_free(left[i], 200);
+}
+
+enum { BATCH = 100, BATCHES = 300 };
+static int ends[2];
+
+static size_t size_at(size_t i) { return 1 + i * 331 % (16 * KiB); }
+
+static void *produce(void *unused) {
+  for (size_t batch = 0; batch < BATCHES; batch++) {
+    char *blocks[BATCH];
+    for (size_t i = 0; i < BATCH; i++) blocks[i] = filled(size_at(i));
+    CHECK(write(ends[1], blocks, sizeof blocks) == sizeof blocks);
+  }
+  return unused;
+}
+
+static void producer_and_consumer(void) {
+  CHECK(pipe(ends) == 0 && fcntl(ends[0], F_SETPIPE_SZ, 1) > 0);
+  pthread_t producer = start(produce, NULL);
+  for (size_t batch = 0; batch < BATCHES; batch++) {
+    char *blocks[BATCH];
+    CHECK(read(ends[0], blocks, sizeof blocks) == sizeof blocks);
+    for (size_t i = 0; i < BATCH; i++) check_and_free(blocks[i], size_at(i));
+  }
+  join(producer);
+  CHECK(status_field("VmHWM:") * KiB < SLACK);
+}
+
+static char *peak[20000];
+
+static void *climb(void *unused) {
+  for (size_t i = 0; i < COUNT_OF(peak); i++) peak[i] = filled(size_at(i));
+  CHECK(resident() > 140 * MiB);
+  return unused;
+}
+
+static void descend(void) {
+  for (size_t i = 0; i < COUNT_OF(peak); i++) check_and_free(peak[i], size_at(i));
+}
+
+static void check_returned(void) { CHECK(resident() < SLACK); }
+
+static void returned_after_a_peak(void) {
+  climb(NULL);
+  descend();
+  check_returned();
+}
+
+static void returned_from_an_exited_thread(void) {
+  join(start(climb, NULL));
+  descend();
+  check_returned();
+}
+
+static void *climb_and_descend(void *unused) {
+  climb(NULL);
+  descend();
+  return unused;
+}
+
+static void returned_by_an_exited_thread(void) {
+  join(start(climb_and_descend, NULL));
+  check_returned();
+}
+
+SCENES(SCENE(short_threads), SCENE(producer_and_consumer), SCENE(returned_after_a_peak),
+       SCENE(returned_from_an_exited_thread), SCENE(returned_by_an_exited_thread))

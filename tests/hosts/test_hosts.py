@@ -1,0 +1,98 @@
+"""Correct programs that do what allocators find hard. They pass on glibc and in every mode."""
+
+import resource
+import signal
+import unittest
+
+import support
+
+SKIPPED = 77
+ADDRESS_LIMIT = 512 << 20
+
+
+def build(name, *flags):
+    return support.compile_program(f"tests/hosts/scenes/{name}", *flags)
+
+
+def shared(name, *flags):
+    return build(name, "-shared", "-fPIC", *flags)
+
+
+def build_plugin_host():
+    return build("plugins.c", f'-DPLUGIN="{shared("plugin.cc", "-O2", "-std=c++17")}"')
+
+
+def complaints(result):
+    """Guard mode may say that it has run out of guards."""
+    return [line for line in result.stderr.splitlines() if "the checks of mode=debug" not in line]
+
+
+def scenes_of(program):
+    names = support.check_output([program]).split()
+    assert names
+    return names
+
+
+def limit_address_space():
+    resource.setrlimit(resource.RLIMIT_AS, (ADDRESS_LIMIT, ADDRESS_LIMIT))
+
+
+class Hosts(unittest.TestCase):
+    def play(self, program, scenes=None, modes=(None, *support.MODES), options="", **popen):
+        for scene in scenes or scenes_of(program):
+            for mode in modes:
+                with self.subTest(scene=scene, mode=mode or "glibc"):
+                    result = support.run([program, scene], mode, options, **popen)
+                    if result.returncode == SKIPPED:
+                        self.skipTest(f"this system does not allow {scene}")
+                    outcome = (result.returncode, complaints(result))
+                    self.assertEqual(outcome, (0, []), result.stderr)
+
+    def test_constructors_destructors_and_the_loader(self):
+        plugin = shared("library.c", "-Wl,-soname,plugin")
+        self.play(build("loader.c", f'-DPLUGIN="{plugin}"', shared("library.c")))
+
+    def test_processes(self):
+        self.play(build("processes.c"))
+
+    def test_signals_and_protection(self):
+        self.play(build("signals.c"))
+
+    def test_unusual_stacks(self):
+        self.play(build("stacks.c"))
+
+    def test_cxx_plugin_in_a_c_host(self):
+        self.play(build_plugin_host())
+
+    def test_host_that_defines_libc_functions(self):
+        self.play(build("interposer.c", "-rdynamic"), ["only_the_host_calls_them"])
+
+    def test_limits(self):
+        self.play(build("limits.c"))
+
+    def test_address_limit_from_the_start(self):
+        scenes = ["out_of_memory", "freed_address_space_is_the_hosts", "many_threads"]
+        self.play(build("limits.c"), scenes, support.MODES, preexec_fn=limit_address_space)
+
+    def test_footprint(self):
+        self.play(build("footprint.c"), modes=support.MODES)
+
+    @support.needs_checks
+    def test_without_guard_markers(self):
+        for name, scenes in {
+            "limits.c": ["lock_all", "out_of_memory"],
+            "processes.c": ["fork_among_threads"],
+            "signals.c": ["faults_on_own_blocks", "protected_blocks_at_exit"],
+        }.items():
+            self.play(build(name), scenes, ["guard"], "guard_markers=0")
+
+    @support.needs_checks
+    def test_faults_are_still_reported(self):
+        program = build("faults.c")
+        for scene in scenes_of(program):
+            with self.subTest(scene=scene):
+                result = support.run([program, scene], "guard", "symbolize=0")
+                if result.returncode == SKIPPED:
+                    self.skipTest(f"this system does not allow {scene}")
+                self.assertIn("ERROR: heap-use-after-free", result.stderr)
+                self.assertEqual(result.returncode, -signal.SIGABRT)
