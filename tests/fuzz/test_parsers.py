@@ -8,7 +8,7 @@ from pathlib import Path
 import support
 
 RUNS = 20000
-BASE = ["lib/base/text.c", "lib/base/os.c", "lib/base/syscall.c"]
+BASE = ["lib/base/text.c", "lib/base/os.c", "lib/base/reservations.c", "lib/base/syscall.c"]
 
 
 @unittest.skipUnless(support.FUZZ_CC, "no libFuzzer")
