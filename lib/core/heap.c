@@ -298,3 +298,5 @@ void heap_forget_announcements(struct heap *heap) {
     }
   }
 }
+
+bool heap_is_first_class(const struct heap *heap) { return heap->id != heap->thread->heap.id; }

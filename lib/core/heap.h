@@ -32,6 +32,9 @@ struct heap {
   bool ended;
 };
 
+// Whether the program made it, and so can free its blocks without a pointer to any.
+bool heap_is_first_class(const struct heap *heap);
+
 void heap_init(struct heap *heap, struct thread *thread);
 // Gives it a new id, which none of its huge blocks bear.
 void heap_renew(struct heap *heap);

@@ -52,7 +52,10 @@ void huge_blocks_pass(const struct heap *heap, struct heap *heir) {
   segments_lock();
   for (struct segment *segment = segments_resume(&(struct segment_cursor){0}); segment;
        segment = segments_after(segment))
-    if (bears_id(segment, heap->id)) store_relaxed(&segment->heap_id, heir->id);
+    if (bears_id(segment, heap->id)) {
+      store_relaxed(&segment->heap_id, heir->id);
+      segment->first_class = heap_is_first_class(heir);
+    }
   segments_unlock();
 }
 

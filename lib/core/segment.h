@@ -23,6 +23,7 @@ struct segment {
   // Under the lock of the list of all segments.
   struct list_node everywhere;
   uint64_t heap_id; // of a huge one
+  bool first_class; // whether that heap is
   uint64_t serial;  // rises along that list; 0 once destroyed
 
   // Fixed.

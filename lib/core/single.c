@@ -88,6 +88,7 @@ static struct page *new_huge(struct heap *heap, const struct request *request, s
   if (SECURE) segment_guard(segment, single->room_start - guard, single->room_end, guard);
   segment->tid = heap->thread->tid;
   segment->heap_id = heap->id;
+  segment->first_class = heap_is_first_class(heap);
   segment_enlist(segment);
   heap->last_huge = segment->serial;
   return page;

@@ -166,8 +166,10 @@ static void each_unreached(void (*step)(const struct block *block, enum mark mar
 // A busy block is in the hands of free or realloc. One in a first-class heap can be freed with it.
 static void keep_if_held(const struct block *block, enum mark mark) {
   (void)mark;
-  const struct heap *heap = block->page->heap;
-  if (!is_live(block->state) || (heap && heap->thread && heap != &heap->thread->heap)) paint(block);
+  const struct page *page = block->page;
+  if (!is_live(block->state) || page->segment->first_class ||
+      (page->heap && page->heap->thread && heap_is_first_class(page->heap)))
+    paint(block);
 }
 
 static block_test *is_excused;

@@ -392,6 +392,33 @@ static void busy(void) {
   poll(NULL, 0, 10);
 }
 
+static size_t check_now(void) { return ((size_t(*)(void))dlsym(RTLD_DEFAULT, "hw_check_leaks"))(); }
+
+static void *check_often(void *unused) {
+  for (int i = 0; i < 15; i++) REQUIRE(check_now() == 1);
+  return unused;
+}
+
+// One report must not hide the leak from the next check, or from one in another thread.
+static void on_demand(void) {
+  busy();
+  REQUIRE(check_now() == 0);
+  lose_deep_down(123);
+  wipe_stack();
+  pthread_t other = start(check_often, NULL);
+  check_often(NULL);
+  pthread_join(other, NULL);
+}
+
+static void first_class_heap(void) {
+  void *(*create)(void) = (void *(*)(void))dlsym(RTLD_DEFAULT, "mi_heap_new");
+  void *(*take)(void *, size_t) = (void *(*)(void *, size_t))dlsym(RTLD_DEFAULT, "mi_heap_malloc");
+  void *heaps[] = {create(), create()};
+  for (size_t i = 0; i < 2; i++) REQUIRE(take(heaps[i], 10 + i) && take(heaps[i], 3000000));
+  kept[0] = heaps[0];
+  ((void (*)(void *))dlsym(RTLD_DEFAULT, "mi_heap_delete"))(heaps[1]);
+}
+
 static struct node *from_vendor(void) { return node(16, NULL); }
 
 static void suppressed(void) {
@@ -459,6 +486,8 @@ static const struct {
     SCENE(suppressed),
     SCENE(no_descriptors),
     SCENE(long_list),
+    SCENE(on_demand),
+    SCENE(first_class_heap),
 };
 
 int main(int count, char **arguments) {

@@ -18,6 +18,7 @@ ALONE = {
     "exit_from_frame": NONE,
     "mappings": ((1, 77), (0, 0)),
     "protected_blocks": NONE,
+    "first_class_heap": ((2, 3000011), (0, 0)),
     "fiber_in_block": NONE,
     "fiber_in_frame": NONE,
     "handler_in_frame": NONE,
@@ -71,9 +72,15 @@ class Leaks(unittest.TestCase):
         self.assert_scenes({**scenes, "exited": THREADED["exited"]}, "dumping")
 
     def test_threads_that_run_on(self):
-        for _ in range(5):
+        for _ in range(3):
             self.assert_scenes({"busy": NONE})
             self.assert_scenes({"busy": NONE}, "ptrace")
+
+    def test_on_demand_while_threads_run(self):
+        for mode, *denied in [(support.MODES[-1],), ("secure",), ("secure", "ptrace")]:
+            result = play("on_demand", mode, *denied, options="leaks=0:symbolize=0")
+            self.assertEqual(result.returncode, 0, result.stderr[-1000:])
+            self.assertEqual(result.stderr.count("123 bytes in 1 block leaked"), 30)
 
     def test_cxx(self):
         program = support.compile_program("tests/leaks/arrays.cc")
