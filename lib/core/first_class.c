@@ -100,8 +100,20 @@ void first_class_delete(struct heap *heap) {
   finish_ending(heap);
 }
 
+static bool plain_page_is_intact(const struct page *page) {
+  uint64_t damage = 0, canary = page->canary;
+  size_t slot_size = page->slot_size;
+  uintptr_t slot_end = slot_start(page, 2);
+  for (size_t number = 1, last = page->extent; number <= last; number++, slot_end += slot_size) {
+    slot_state state = load_relaxed(&page->states[number]);
+    if (is_live(state)) damage |= word_canary_damage(slot_end, slack_of(state), canary);
+  }
+  return damage == 0;
+}
+
 static bool is_intact(struct page *page) {
   if (!SECURE) return true;
+  if (page->kind == PAGE_PLAIN) return plain_page_is_intact(page);
   for (size_t number = 1; number <= page->extent; number++) {
     if (!is_live(load_relaxed(&page->states[number]))) continue;
     struct block block = block_in_slot(page, number);

@@ -236,7 +236,7 @@ static void replace_default(bool force, unsigned long long heartbeat, void *argu
 
 CASE(hook_may_destroy_the_heap_in_use) {
   hw_set_deferred_free(replace_default, NULL);
-  for (size_t i = 0; i < 300; i++) free(memset(malloc(sizes[i % 8]), 1, sizes[i % 8] > 0));
+  for (size_t i = 0; i < 300; i++) free(memset(malloc(sizes[i % 8] + 1), 1, 1));
   hw_set_deferred_free(NULL, NULL);
   hw_heap_destroy(hw_heap_get_default());
   CHECK(hw_verify() == 0);
