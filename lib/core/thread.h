@@ -17,6 +17,7 @@ struct thread_debug {
 };
 
 // Never freed, but reused. All of it is written by its thread alone, except `fired` and `node`.
+// NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): `fired` has a cache line to itself.
 struct thread {
   struct heap heap;
   struct list heaps;      // the others
