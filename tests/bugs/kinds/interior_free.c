@@ -1,0 +1,6 @@
+#include "bug.h"
+
+void commit_bug(char *block, size_t size) {
+  drop(block + size / 2 + 1);
+  survived();
+}

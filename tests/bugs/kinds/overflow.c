@@ -1,0 +1,7 @@
+#include "bug.h"
+
+void commit_bug(char *block, size_t size) {
+  block[size] = 0;
+  survived();
+  drop(block);
+}

@@ -1,0 +1,6 @@
+#include "bug.h"
+
+void commit_bug(char *block, size_t size) {
+  block[size] = 1;
+  survived();
+}
