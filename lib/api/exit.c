@@ -1,5 +1,7 @@
 #include "api/exit.h"
 
+#include "api/next.h"
+#include "api/signals.h"
 #include "base/options.h"
 #include "core/statistics.h"
 #include "debug/check.h"
@@ -11,6 +13,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 // A report ends the process before exit gets to this. Unlike fflush, it waits for no stream's lock.
 static void save_output(void) { (void)fcloseall(); }
@@ -37,3 +40,15 @@ static void at_exit(int status, void *unused) {
 
 // Registered before main, and tied to no library, it runs after every destructor.
 void exit_register_handler(void) { (void)on_exit(at_exit, NULL); }
+
+// Forked children, shells and programs in a hurry end this way. libc's own calls do not come here.
+EXPORT void _exit(int status) {
+  if (debugging() && process_owns_heap()) {
+    check_heap_abruptly("the exit check", NULL);
+    status = report_finish_abruptly(status);
+  }
+  NEXT(_exit)(status);
+  __builtin_unreachable();
+}
+
+EXPORT void _Exit(int status) { _exit(status); }

@@ -4,6 +4,8 @@
 #include "api/next.h"
 #include "base/os.h"
 #include "core/page_map.h"
+#include "debug/bad_pointer.h"
+#include "debug/check.h"
 #include "debug/fault.h"
 #include "report/turn.h"
 #include "trace/machine.h"
@@ -48,7 +50,9 @@ static int put_in_front(const struct sigaction *action) {
   return result;
 }
 
-static void die_of(siginfo_t *signal) {
+static void die_of(siginfo_t *signal, const void *context) {
+  // Damage to the heap may be what led here.
+  check_heap_abruptly("the check after a segmentation fault", context);
   real_sigaction(SIGSEGV, &(struct sigaction){.sa_handler = SIG_DFL}, NULL);
   // A fault comes again when we return; a signal that was sent has to be sent again.
   if (signal->si_code <= 0 || signal->si_code == SI_KERNEL)
@@ -101,6 +105,9 @@ static bool claim(const siginfo_t *signal, const ucontext_t *context) {
 
 static void on_fault(int number, siginfo_t *signal, void *context) {
   if (claim(signal, context) || put_off(signal, context)) return;
+  bool wild =
+      signal->si_code == SI_KERNEL || (signal->si_code > 0 && (uintptr_t)signal->si_addr >> 48);
+  if (wild && !is_probe(context)) bad_pointer_explain(signal, context);
   uint64_t mask = enter();
   struct sigaction action = programs;
   if (is_function(&action) && (unsigned)action.sa_flags & SA_RESETHAND)
@@ -109,7 +116,7 @@ static void on_fault(int number, siginfo_t *signal, void *context) {
   if (is_function(&action))
     action.sa_sigaction(number, signal, context);
   else if (action.sa_handler == SIG_DFL || signal->si_code > 0)
-    die_of(signal);
+    die_of(signal, context);
 }
 
 void signals_install_handler(void) {
@@ -125,10 +132,10 @@ void signals_across_fork(enum fork_stage stage) {
   lock_across_fork(&lock, stage);
 }
 
+bool process_owns_heap(void) { return SECURE && load_relaxed(&installed_in) == os_process_id(); }
+
 // The child of a vfork shares our memory but not our handlers, and is left to itself.
-static bool is_ours_to_keep(int number) {
-  return SECURE && number == SIGSEGV && load_relaxed(&installed_in) == os_process_id();
-}
+static bool is_ours_to_keep(int number) { return number == SIGSEGV && process_owns_heap(); }
 
 static int set_other_action(int number, const struct sigaction *action, struct sigaction *old) {
   struct sigaction given = action ? *action : (struct sigaction){0};

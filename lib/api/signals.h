@@ -5,3 +5,6 @@
 
 void signals_install_handler(void);
 void signals_across_fork(enum fork_stage stage);
+
+// False in a child that was made without the fork handlers, as by vfork.
+bool process_owns_heap(void);

@@ -136,39 +136,67 @@ static bool has_neighbours(const struct page *page) {
          !load_relaxed(&page->host_protected);
 }
 
-// Follows unbroken damage down to the block that it ran out of.
-static struct findings overflow_source(struct findings found) {
-  struct findings source = found;
+// Unbroken damage through a row of slots, followed downwards.
+struct run {
+  struct findings lowest;
+  struct findings source; // the lowest block that it may have run out of
+};
+
+static struct run run_below(struct findings found) {
+  struct run run = {found, found};
   struct page *page = found.block.page;
-  bool entered = is_hit_at_bottom(&found);
-  for (size_t number = found.block.number - 1; entered && number > 0; number--) {
+  for (size_t number = found.block.number - 1; is_hit_at_bottom(&run.lowest) && number > 0;
+       number--) {
     struct findings below = examine(block_in_slot(page, number));
     // A recorded slot that was never used has nothing to show either way.
     if (page->kind != PAGE_PLAIN && !holds_block(&below.block)) continue;
     if (!is_hit_at_top(&below)) break;
-    if (starts_at_end(&below)) source = below;
-    entered = is_hit_at_bottom(&below);
+    if (starts_at_end(&below)) run.source = below;
+    run.lowest = below;
   }
-  return source;
+  return run;
 }
 
-// Damage that reaches the top of a slot without starting at its block's end came from above.
+// An overflow starts at the end of a block. What starts in the middle of a canary came from above.
+static bool starts_between_blocks(const struct findings *lowest) {
+  if (lowest->block.page->kind == PAGE_PLAIN) return false;
+  if (!is_damaged(lowest->front)) return is_hit_at_top(lowest) && !starts_at_end(lowest);
+  return lowest->front.start > front_canary_start(&lowest->block) &&
+         lowest->front.end == lowest->block.start;
+}
+
+// Follows unbroken damage up to the last block whose start it reaches.
 static struct findings underflow_source(struct findings found) {
-  const struct block *block = &found.block;
-  if (block->page->kind == PAGE_PLAIN || !is_hit_at_top(&found) || starts_at_end(&found) ||
-      block->number == block->page->capacity)
+  while (is_hit_at_top(&found)) {
+    struct findings above = examine(neighbour(found.block, 1));
+    if (!is_hit_at_bottom(&above) || above.front.end != above.block.start) break;
+    found = above;
+  }
+  return found;
+}
+
+// A write that skips a block's canary, as to a member of the element after the last, may land in
+// the next slot's. It goes to whichever live block is nearer.
+static struct findings nearer_owner(struct findings found) {
+  if (!is_damaged(found.front) || is_damaged(found.inside) || is_damaged(found.rear)) return found;
+  struct block below = neighbour(found.block, -1UL);
+  if (!is_live(below.state) ||
+      distance(&below, found.front.start) > found.block.start - found.front.end)
     return found;
-  struct findings above = examine(block_in_slot(block->page, block->number + 1));
-  return is_hit_at_bottom(&above) && above.front.end == above.block.start ? above : found;
+  return (struct findings){.block = below, .rear = found.front};
 }
 
 static struct findings trace_back(struct findings found) {
   if (!has_neighbours(found.block.page)) return found;
-  struct findings source = overflow_source(found);
-  if (source.block.number == found.block.number) return underflow_source(found);
+  struct run run = run_below(found);
+  if (starts_between_blocks(&run.lowest)) {
+    struct findings source = underflow_source(found);
+    if (source.block.number != run.lowest.block.number) return source;
+  }
+  if (run.source.block.number == found.block.number) return nearer_owner(found);
   // Whatever else has happened to that block, the overflow is what is being reported.
-  source.front = source.inside = (struct damage){0};
-  return source;
+  run.source.front = run.source.inside = (struct damage){0};
+  return run.source;
 }
 
 static struct error error_from(const struct findings *found, const char *moment) {
@@ -179,8 +207,9 @@ static struct error error_from(const struct findings *found, const char *moment)
   struct damage damage = found->inside;
   error.kind = found->block.page->kind == PAGE_PLAIN ? ERROR_FREE_LIST : ERROR_USE_AFTER_FREE;
   if (!is_damaged(damage)) {
-    error.kind = is_damaged(found->rear) ? ERROR_OVERFLOW : ERROR_UNDERFLOW;
     damage = is_damaged(found->rear) ? found->rear : found->front;
+    // The canaries of a freed block were whole when it was freed.
+    if (!error.block.freed) error.kind = is_damaged(found->rear) ? ERROR_OVERFLOW : ERROR_UNDERFLOW;
   }
   error.address = damage.start;
   error.length = error.kind == ERROR_FREE_LIST ? 0 : damage.end - damage.start;
@@ -199,10 +228,26 @@ bool diagnose_damage(const struct block *block, const char *moment, struct error
   return true;
 }
 
+// What is left of a run, once part of it is mended, would look like another error.
+static void mend_run(struct findings found) {
+  struct findings above = found;
+  while (is_hit_at_top(&above)) {
+    above = examine(neighbour(above.block, 1));
+    if (!holds_block(&above.block) || !is_hit_at_bottom(&above)) break;
+    if (is_live(above.block.state)) block_write_canaries(&above.block);
+  }
+  for (size_t number = run_below(found).lowest.block.number; number < found.block.number;
+       number++) {
+    struct block below = block_in_slot(found.block.page, number);
+    if (is_live(below.state)) block_write_canaries(&below);
+  }
+}
+
 void blame_damage(const struct block *block, const char *moment) {
   struct error error;
   if (!diagnose_damage(block, moment, &error)) return;
   report_error(&error);
+  if (has_neighbours(block->page)) mend_run(examine(*block));
   block_write_canaries(block);
 }
 
@@ -212,7 +257,7 @@ void blame_bad_pointer(uintptr_t address, const char *function) {
   struct block block;
   struct grave grave = page_map_grave(address);
   if (block_near(address, &block) && holds_block(&block) && address >= block.room_start &&
-      address < block.room_end)
+      (address < block.room_end || block_is_guarded(&block))) // an empty one starts at its guard
     error = error_about(&block);
   else if (grave.first)
     error.block = (struct error_block){

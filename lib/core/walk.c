@@ -1,5 +1,7 @@
 #include "core/walk.h"
 
+enum { HASTY_ATTEMPTS = 1000 };
+
 static bool walk_page(struct walk *walk, struct page *page, slot_visitor *visit, void *context) {
   if (walk->page_start != page->start) walk->last_number = 0;
   walk->page_start = page->start;
@@ -18,8 +20,12 @@ static bool walk_page(struct walk *walk, struct page *page, slot_visitor *visit,
 static bool walk_segment(struct walk *walk, struct segment *segment, slot_visitor *visit,
                          void *context) {
   if (walk->segment.serial != segment->serial)
-    *walk = (struct walk){.segment = {segment, segment->serial}};
-  lock_acquire(&segment->lock);
+    *walk = (struct walk){.segment = {segment, segment->serial}, .hasty = walk->hasty};
+  if (!walk->hasty) lock_acquire(&segment->lock);
+  for (int attempt = 0; walk->hasty && !lock_try(&segment->lock); attempt++) {
+    if (attempt == HASTY_ATTEMPTS) return true;
+    os_yield();
+  }
   struct page *page = page_in_segment(segment, walk->page_start);
   while (page && walk_page(walk, page, visit, context))
     page = page_in_segment(segment, page->start + page->size);
@@ -34,7 +40,11 @@ bool walk_slots_locked(struct walk *walk, slot_visitor *visit, void *context) {
 }
 
 bool walk_slots(struct walk *walk, slot_visitor *visit, void *context) {
-  segments_lock();
+  if (!walk->hasty) segments_lock();
+  for (int attempt = 0; walk->hasty && !segments_try_lock(); attempt++) {
+    if (attempt == HASTY_ATTEMPTS) return true;
+    os_yield();
+  }
   bool ended = walk_slots_locked(walk, visit, context);
   segments_unlock();
   return ended;

@@ -1,5 +1,6 @@
 #include "debug/check.h"
 
+#include "base/options.h"
 #include "core/blame.h"
 #include "core/protection.h"
 #include "core/walk.h"
@@ -67,8 +68,8 @@ RACY static bool inspect(const struct block *block, void *context) {
   return !inspection->found && --inspection->slots_left > 0;
 }
 
-size_t check_heap(const char *moment, void (*before_report)(void)) {
-  struct walk walk = {0};
+static size_t check_all(struct walk walk, const char *moment, void (*before_report)(void),
+                        const void *context) {
   size_t damaged = 0;
   uintptr_t last_blamed = 0;
   while (SECURE) {
@@ -78,9 +79,18 @@ size_t check_heap(const char *moment, void (*before_report)(void)) {
     if (inspection.error.block.start == last_blamed) continue;
     last_blamed = inspection.error.block.start;
     if (damaged++ == 0 && before_report) before_report();
+    inspection.error.context = context;
     report_error(&inspection.error);
   }
   return damaged;
+}
+
+size_t check_heap(const char *moment, void (*before_report)(void)) {
+  return check_all((struct walk){0}, moment, before_report, NULL);
+}
+
+void check_heap_abruptly(const char *moment, const void *context) {
+  if (debugging()) check_all((struct walk){.hasty = true}, moment, NULL, context);
 }
 
 void check_patrol(void) {

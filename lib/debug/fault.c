@@ -41,24 +41,41 @@ static bool is_behind_our_guard(const struct block *block, uintptr_t address) {
          !(is_live(block->state) || tag_of(block->state) == SLOT_BUSY);
 }
 
-// The guards at a segment's ends are in no page. The block, if any, is the one next to the guard.
+// The guards at a segment's ends are in no page. The block is the nearest one, past any free
+// slices.
 static bool find_segment_guard(uintptr_t address, struct block *block) {
   uintptr_t guard = align_down(address, os_page_size);
-  uintptr_t beside[] = {guard + os_page_size, guard - 1};
-  for (size_t side = 0; side < COUNT_OF(beside); side++)
-    if (block_near(beside[side], block) && block->page->segment->guards[side] == guard) return true;
+  const uintptr_t beside[] = {guard + os_page_size, guard - 1},
+                  steps[] = {SLICE_BYTES, -SLICE_BYTES};
+  for (size_t side = 0; side < COUNT_OF(beside); side++) {
+    bool at_slice_edge = (beside[side] + side) % SLICE_BYTES == 0;
+    size_t left = at_slice_edge ? LARGEST_SEGMENT_SLICES : 1;
+    for (uintptr_t at = beside[side]; left > 0 && !block_near(at, block); left--) at += steps[side];
+    if (left > 0 && block->page->segment->guards[side] == guard) return true;
+  }
   return false;
 }
 
-// An overflow that ran through other slots to get here started at the lowest damaged block.
+// The block that the damage at the top of this page comes from.
+static bool origin_in_page(struct block *block) {
+  for (size_t number = block->number; number > 0; number--) {
+    struct block below = block_in_slot(block->page, number);
+    struct error error;
+    if (tag_of(below.state) != SLOT_UNUSED)
+      return diagnose_damage(&below, NULL, &error) && block_near(error.block.start, block);
+  }
+  return false;
+}
+
+// An overflow that ran through other slots and pages to get here started at the lowest damaged one.
 static struct block origin_of_run(struct block block, uintptr_t address) {
   if (address < block.room_end || block_gets_sealed(&block)) return block;
-  for (size_t number = block.number; number > 0; number--) {
-    struct block below = block_in_slot(block.page, number);
-    struct error error;
-    if (tag_of(below.state) == SLOT_UNUSED) continue;
-    bool found = diagnose_damage(&below, NULL, &error) && block_near(error.block.start, &below);
-    return found ? below : block;
+  uintptr_t lowest = block.page->segment->span.start;
+  for (struct block below = block; origin_in_page(&below);) {
+    block = below;
+    uintptr_t at = block.page->start - 1;
+    while (at > lowest && !block_near(at, &below)) at -= SLICE_BYTES;
+    if (at <= lowest || below.page->guard_after) break;
   }
   return block;
 }

@@ -150,6 +150,21 @@ static void explain_double_free(struct text *out, const struct error *error) {
   text_add(out, raced ? " freed by two threads at once" : " that was already freed");
 }
 
+static void explain_bad_pointer(struct description *description, const struct error *error) {
+  bool freed = error->kind == ERROR_USE_AFTER_FREE;
+  text_format(&description->summary, "the program followed a pointer that it read from %s",
+              freed ? "a freed block" : "uninitialised heap memory");
+  description_add_note(
+      description, "%s is filled with the byte 0x%x, and the pointer is made of it.%s",
+      freed ? "Freed memory" : "New memory", (unsigned)(error->address >> 40 & 0xff),
+      error->block.start ? " The block shown is the likely source: a register or a "
+                           "local variable points to it."
+                         : "");
+  if (!freed) return;
+  text_add(&description->rerun_purpose, "stop at the read of the freed block");
+  text_add(&description->rerun_options, "mode=guard");
+}
+
 static void explain_invalid_free(struct description *description, const struct error *error) {
   struct text *out = &description->summary;
   const struct error_block *block = &error->block;
@@ -271,9 +286,14 @@ struct description *explain_error(const struct error *error, struct stack here) 
   if (found_in_passing(error)) add_history(description, &error->block);
   add_here(description, error, here);
   if (!found_in_passing(error)) add_history(description, &error->block);
-  add_whereabouts(description, error->address, &error->block);
+  add_whereabouts(description, error->address,
+                  error->by_pointer ? &(struct error_block){0} : &error->block);
   add_word(description, "found", moments[error->moment]);
   add_word(description, "found_by", error->function);
+  if (error->by_pointer) {
+    explain_bad_pointer(description, error);
+    return description;
+  }
   if (is_access(error)) add_word(description, "access", accesses[error->access]);
   if (error->length > 0)
     description_add_fact(description,

@@ -229,6 +229,12 @@ static void write_summary(void *unused) {
   if (description) log_write(description);
 }
 
+int report_finish_abruptly(int status) {
+  if (!load_relaxed(&exit_fails)) return status;
+  turn_take(write_summary, NULL);
+  return options.exitcode != 0 ? (int)options.exitcode : status;
+}
+
 void report_finish(void) {
   if (!load_relaxed(&exit_fails)) return;
   turn_take(write_summary, NULL);

@@ -54,6 +54,8 @@ struct error {
   const char *heap;     // ERROR_INVALID_HEAP: what it is, as in "a heap that was destroyed"
   struct error_block block;
   bool in_heap; // with no block: the address is in memory that the allocator keeps for blocks
+  // `address` is a pointer made of poison or junk, and `block` where it was probably read from.
+  bool by_pointer;
   // Bytes around `address` that the report may show. They were readable a moment ago.
   uintptr_t readable_start, readable_end;
   const ucontext_t *context;
@@ -74,6 +76,8 @@ extern HIDDEN THREAD_LOCAL bool report_only;
 
 // In the last exit handler: sums up, and sets the exit status if anything was reported.
 void report_finish(void);
+// The same for _exit. Returns the status to end with.
+int report_finish_abruptly(int status);
 
 // The strings last until the hook returns.
 struct error_notice {

@@ -28,7 +28,7 @@ def blocks(turn):
     for origin, size in pairs:
         if origin == "pvalloc":
             size += -size % os.sysconf("SC_PAGESIZE")
-        yield origin, max(size, origin in NEVER_EMPTY)
+        yield origin, max(size, 1) if origin in NEVER_EMPTY else size
 
 
 def build(bug):
@@ -48,7 +48,7 @@ class Kinds(unittest.TestCase):
                     result = support.run([program, origin, size], mode, "symbolize=0")
                     self.assertRegex(result.stderr, f"^==[0-9]+== heapward: ERROR: {kind}")
                     self.assertRegex(result.stderr, sentence.format(size=size))
-                    self.assertEqual("The block was allocated" in result.stderr, mode != "secure")
+                    self.assertEqual(", site " in result.stderr, mode != "secure")
                     self.assertEqual(result.returncode, -signal.SIGABRT)
                     if mode in stopped:
                         self.assertEqual(result.stdout, "")
@@ -68,7 +68,7 @@ class Kinds(unittest.TestCase):
 
     def test_overflow_read(self):
         self.check(
-            "overflow_read", "heap-buffer-overflow", "a read .* after the end of an? {size}-byte",
+            "overflow_read", "heap-buffer-overflow", "read .* after the end of an? {size}-byte",
             caught=GUARD, stopped=GUARD, applies=lambda origin, size: origin not in WIDELY_ALIGNED,
         )
 
@@ -84,7 +84,7 @@ class Kinds(unittest.TestCase):
 
     def test_read_after_free(self):
         self.check(
-            "read_after_free", "heap-use-after-free", "a read .* a freed {size}-byte block",
+            "read_after_free", "heap-use-after-free", "read .* a freed {size}-byte block",
             caught=GUARD, stopped=GUARD,
         )
 

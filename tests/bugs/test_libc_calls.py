@@ -40,7 +40,7 @@ class Mistakes(unittest.TestCase):
                 continue
             with self.subTest(label):
                 result = support.run([program(), label, mistake], mode, QUICK)
-                verb = "(a )?read" if access == "read" else "written"
+                verb = "read" if access == "read" else "written"
                 self.assertRegex(result.stderr, f"ERROR: {kind}.*\n?.*{verb} {place}")
                 self.assertIn(f"In a call to {function} by", result.stderr)
                 self.assertEqual(result.returncode, -signal.SIGABRT)
