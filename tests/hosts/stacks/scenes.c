@@ -57,8 +57,9 @@ FRAME void outer_array(size_t size, size_t inner_size) {
     inner_alloca(inner_size);
     KEEP(bytes);
   } else {
+    __asm__ volatile("nop"); // these keep the two calls apart
     inner_alloca(inner_size);
-    __asm__ volatile("nop"); // keeps the two calls apart
+    __asm__ volatile("nop");
   }
 }
 
