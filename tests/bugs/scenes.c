@@ -13,6 +13,7 @@
 
 enum { CROWD = 600, SIZE = 40 };
 
+// NOLINTBEGIN(clang-analyzer-core.*,bugprone-signal-handler,cert-sig30-c): the bugs are the point.
 static size_t number;
 static char *crowd[CROWD];
 static volatile char sink;
@@ -264,3 +265,4 @@ int main(int argc, char **argv) {
   }
   return 2;
 }
+// NOLINTEND(clang-analyzer-core.*,bugprone-signal-handler,cert-sig30-c)
