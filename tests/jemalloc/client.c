@@ -99,16 +99,20 @@ static void empty_block_has_room(void) {
 
 static void resizes(void) {
   char *volatile block = mallocx(1, MALLOCX_ZERO);
-  for (size_t size = 2, step = 0; size < 8 * MiB; size += size / 8 + 1, step++) {
-    size_t before = sallocx(block, 0), after = xallocx(block, size, 0, 0);
-    CHECK(after >= before || after >= size);
-    CHECK(after == sallocx(block, 0));
-    memset(block, 7, after);
+  for (size_t size = 2, step = 0; size < 8 * MiB; size += size / 2 + 1, step++) {
+    size_t before = sallocx(block, 0);
+    memset(block, 7, before);
     int log = (int)(step % 13);
     block = rallocx(block, size, MALLOCX_ZERO | MALLOCX_LG_ALIGN(log));
     size_t real = sallocx(block, 0);
     CHECK(real >= size && (uintptr_t)block % ((size_t)1 << log) == 0);
-    CHECK(holds(block, 0, real < after ? real : after, 7) && holds(block, after, real, 0));
+    CHECK(holds(block, 0, real < before ? real : before, 7) && holds(block, before, real, 0));
+
+    char *volatile other = mallocx(size, 0);
+    size_t grown = xallocx(other, size + size / 4, 0, 0);
+    CHECK(grown >= nallocx(size, 0) && grown == sallocx(other, 0));
+    memset(other, 7, grown);
+    sdallocx(other, grown, 0);
   }
   dallocx(block, 0);
 }

@@ -23,7 +23,7 @@
 #include <ucontext.h>
 #include <unistd.h>
 
-// NOLINTBEGIN(clang-analyzer-unix.Malloc,clang-analyzer-deadcode.DeadStores)
+// NOLINTBEGIN(clang-analyzer-unix.Malloc,clang-analyzer-deadcode.DeadStores,bugprone-misplaced-*)
 
 #define REQUIRE(condition) ((condition) ? (void)0 : (perror(#condition), _exit(99)))
 
@@ -75,7 +75,7 @@ static void start_and_wait(void *(*body)(void *), void *argument) {
 static void sleep_for_ever(void) {
   sem_post(&ready);
   pause();
-  REQUIRE(!"woken");
+  abort(); // the check has woken it
 }
 
 static void plain(void) {
@@ -205,7 +205,7 @@ static void *hold_in_call(void *block) {
   ((struct node *)block)->next = NULL;
   sem_post(&ready);
   epoll_wait(poller, &event, 1, -1);
-  REQUIRE(!"woken");
+  abort(); // the check has woken it
   return local;
 }
 
@@ -433,14 +433,15 @@ static void no_descriptors(void) {
 }
 
 static void long_list(void) {
-  for (long i = strtol(getenv("COUNT"), NULL, 10); i > 0; i--) {
+  const char *count = getenv("COUNT");
+  for (long i = strtol(count ? count : "1", NULL, 10); i > 0; i--) {
     kept[0] = node(32, kept[0]);
     kept[1] = node(32, kept[1]);
   }
   kept[1] = NULL;
 }
 
-// NOLINTEND(clang-analyzer-unix.Malloc,clang-analyzer-deadcode.DeadStores)
+// NOLINTEND(clang-analyzer-unix.Malloc,clang-analyzer-deadcode.DeadStores,bugprone-misplaced-*)
 
 static void deny_ptrace(void) {
   struct sock_filter rules[] = {
