@@ -4,6 +4,7 @@
 #include "api/signals.h"
 #include "base/options.h"
 #include "core/statistics.h"
+#include "core/thread.h"
 #include "debug/check.h"
 #include "debug/leaks.h"
 #include "region/dump.h"
@@ -26,15 +27,21 @@ static void dump(void) {
     warn("cannot save dump_at_exit=%s: %s", options.dump_at_exit, strerrordesc_np((int)-result));
 }
 
+static void look_at_heap(void) {
+  // A signal handler that frees must not reach our locks by way of the fast path.
+  struct thread *owner = fast_owner;
+  fast_owner = NULL;
+  if (options.dump_at_exit[0]) dump();
+  check_heap("the exit check", save_output);
+  if (options.leaks) leaks_check(true);
+  if (owner) fast_owner = owner;
+}
+
 static void at_exit(int status, void *unused) {
   (void)status;
   (void)unused;
   // A signal handler may call exit while its thread holds one of our locks.
-  if (!locks_held) {
-    if (options.dump_at_exit[0]) dump();
-    check_heap("the exit check", save_output);
-    if (options.leaks) leaks_check(true);
-  }
+  if (!locks_held) look_at_heap();
   report_finish();
 }
 

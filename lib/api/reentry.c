@@ -16,7 +16,7 @@ THREAD_LOCAL struct postponed_free *postponed_frees;
 bool reentry_confirm(uintptr_t frame) {
   enum { LEAST_SIGNAL_FRAME = 512 };
   stack_t alternate = {0};
-  if (frame + LEAST_SIGNAL_FRAME < busy_frame) return true;
+  if (locks_held || frame + LEAST_SIGNAL_FRAME < busy_frame) return true;
   OS_CALL(SYS_sigaltstack, 0, &alternate);
   return alternate.ss_flags & SS_ONSTACK;
 }

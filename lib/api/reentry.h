@@ -14,7 +14,7 @@ COLD void reentry_catch_up(void);
 COLD bool reentry_postpone(void *pointer, const struct claim *claim, size_t size);
 
 ALWAYS_INLINE bool is_reentered(void) {
-  return unlikely(busy_frame) && reentry_confirm((uintptr_t)__builtin_dwarf_cfa());
+  return unlikely(busy_frame || locks_held) && reentry_confirm((uintptr_t)__builtin_dwarf_cfa());
 }
 
 // These two bracket the work on the heap.

@@ -107,10 +107,14 @@ static void end_current_thread(void *unused) {
   lock_acquire(&lock);
   list_remove(&running, &thread->node);
   lock_release(&lock);
-  take_apart(thread);
+  // To the program, the thread is not inside the allocator, so a signal handler may call it.
   fast_size_limit = 0;
-  current_thread = fast_owner = NULL;
+  fast_owner = NULL;
+  busy_frame = (uintptr_t)__builtin_dwarf_cfa();
+  take_apart(thread);
+  current_thread = NULL;
   default_heap = NULL;
+  busy_frame = 0;
   thread_has_ended = true;
 }
 

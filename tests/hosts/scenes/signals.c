@@ -142,7 +142,7 @@ static void blocks_under_a_protection_key(void) { protect_blocks(close_by_key); 
 
 static void interrupt_often(void (*handler)(int)) {
   CHECK(signal(SIGALRM, handler) != SIG_ERR);
-  CHECK(setitimer(ITIMER_REAL, &(struct itimerval){{0, 200}, {0, 200}}, NULL) == 0);
+  CHECK(setitimer(ITIMER_REAL, &(struct itimerval){{0, 500}, {0, 500}}, NULL) == 0);
 }
 
 static void leave(int number) { _Exit(number != SIGALRM); }
@@ -180,8 +180,9 @@ static void exit_or_fork_in_a_handler(void) {
 static void allocate_in_a_handler(void) {
   free(filled(24));
   interrupt_often(allocate);
-  while (calls < 1000) check_and_free(filled(24), 24);
-  signal(SIGALRM, SIG_IGN);
+  while (calls < 400) check_and_free(filled(24), 24);
+  // The signals go on through the exit check, which these make long.
+  for (int i = 0; i < 10000; i++) CHECK(malloc(24));
 }
 
 SCENES(SCENE(every_way_to_set_a_handler), SCENE(own_fault_is_fatal), SCENE(ignored_across_exec),
