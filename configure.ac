@@ -13,7 +13,7 @@ m4_ifndef([PKG_CHECK_MODULES], [m4_fatal([pkg-config is missing: install the pac
 
 dnl Tools
 
-AC_CHECK_PROGS([CC], [gcc clang cc])
+AC_CHECK_TOOLS([CC], [gcc clang cc])
 AS_IF([test -z "$CC"], [AC_MSG_ERROR([no C compiler: install the package build-essential])])
 AC_PROG_CC
 AC_PROG_CXX

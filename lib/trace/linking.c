@@ -32,9 +32,9 @@ uintptr_t dynamic_address(const struct loaded_object *object, int64_t tag) {
 Elf64_Sym *object_symbol(const struct loaded_object *object, const char *name,
                          const Elf64_Sym *after) {
   const struct hash_table *table = (const void *)dynamic_address(object, DT_GNU_HASH);
-  if (!table || table->bucket_count == 0) return NULL;
   Elf64_Sym *symbols = (Elf64_Sym *)dynamic_address(object, DT_SYMTAB);
   const char *names = (const char *)dynamic_address(object, DT_STRTAB);
+  if (!table || table->bucket_count == 0 || !symbols) return NULL;
   const uint32_t *buckets = (const uint32_t *)(table->filter + table->filter_words);
   const uint32_t *hashes = buckets + table->bucket_count;
   uint32_t hash = HASH_SEED;

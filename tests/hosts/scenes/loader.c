@@ -6,6 +6,10 @@
 #include <limits.h>
 #include <link.h>
 
+#ifndef PLUGIN
+#define PLUGIN "./plugin.so"
+#endif
+
 void *use_thread_storage(void *result);
 
 static char *from_preinit;

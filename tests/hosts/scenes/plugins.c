@@ -3,6 +3,10 @@
 
 #include <dlfcn.h>
 
+#ifndef PLUGIN
+#define PLUGIN "./plugin.so"
+#endif
+
 static void *function_in(void *library, const char *name) {
   void *function = library ? dlsym(library, name) : NULL;
   CHECK(function);

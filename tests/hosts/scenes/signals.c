@@ -178,11 +178,11 @@ static void exit_or_fork_in_a_handler(void) {
 
 // glibc gets through this because the two sides use different caches.
 static void allocate_in_a_handler(void) {
+  // The signals go on through the exit check, which these make long.
+  for (int i = 0; i < 10000; i++) CHECK(malloc(24));
   free(filled(24));
   interrupt_often(allocate);
   while (calls < 400) check_and_free(filled(24), 24);
-  // The signals go on through the exit check, which these make long.
-  for (int i = 0; i < 10000; i++) CHECK(malloc(24));
 }
 
 SCENES(SCENE(every_way_to_set_a_handler), SCENE(own_fault_is_fatal), SCENE(ignored_across_exec),
