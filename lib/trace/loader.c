@@ -5,6 +5,7 @@
 #include "trace/linking.h"
 
 #include <dlfcn.h>
+#include <errno.h>
 #include <fcntl.h>
 #include <string.h>
 #include <sys/auxv.h>
@@ -153,9 +154,17 @@ static bool read_link(const char *link, char *buffer, size_t capacity) {
   return true;
 }
 
+// Where there is none, as under an emulator, getauxval sets errno.
+static uintptr_t vdso_start(void) {
+  int saved_errno = errno;
+  uintptr_t start = getauxval(AT_SYSINFO_EHDR);
+  errno = saved_errno;
+  return start;
+}
+
 const char *object_path(const struct loaded_object *object, char *buffer, size_t capacity) {
   const char *name = object->map->l_name;
-  if (name[0] == '/' || object->start == getauxval(AT_SYSINFO_EHDR)) return name;
+  if (name[0] == '/' || object->start == vdso_start()) return name;
 
   // The kernel knows best: the directory may have changed, and /proc/self/exe may be the loader.
   const Elf64_Phdr *first = object_segment(object, PT_LOAD);
