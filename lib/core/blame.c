@@ -212,6 +212,8 @@ static struct error error_from(const struct findings *found, const char *moment)
     if (!error.block.freed) error.kind = is_damaged(found->rear) ? ERROR_OVERFLOW : ERROR_UNDERFLOW;
   }
   error.address = damage.start;
+  // Damage in the next slot's canary is shown too.
+  if (error.readable_end) error.readable_end = max_size(error.readable_end, damage.end);
   error.length = error.kind == ERROR_FREE_LIST ? 0 : damage.end - damage.start;
   return error;
 }
@@ -222,8 +224,12 @@ static bool has_findings(const struct findings *found) {
 
 bool diagnose_damage(const struct block *block, const char *moment, struct error *error) {
   struct findings found = examine(*block);
+  if (has_findings(&found))
+    found = trace_back(found);
+  else if (is_live(block->state) && is_below_vacant_slot(block->page, block->number))
+    found.rear =
+        pattern_damage(block->room_end, block->room_end + LEAST_FRONT_CANARY, block->page->canary);
   if (!has_findings(&found)) return false;
-  found = trace_back(found);
   *error = error_from(&found, moment);
   return true;
 }
@@ -249,6 +255,8 @@ void blame_damage(const struct block *block, const char *moment) {
   report_error(&error);
   if (has_neighbours(block->page)) mend_run(examine(*block));
   block_write_canaries(block);
+  if (is_below_vacant_slot(block->page, block->number))
+    slot_write_front(block->page, block->number + 1);
 }
 
 void blame_bad_pointer(uintptr_t address, const char *function) {

@@ -133,6 +133,25 @@ ALWAYS_INLINE bool block_canaries_are_intact(const struct block *block) {
          pattern_is_intact(block->start + block->size, rear_canary_end(block), canary);
 }
 
+// In a recorded page, a slot's first bytes are canary even before its first use. While it is
+// vacant, nothing else would check them, so they count as part of the canary of the block below.
+ALWAYS_INLINE bool is_below_vacant_slot(const struct page *page, size_t number) {
+  return SECURE && page->kind == PAGE_RECORDED &&
+         tag_of(load_relaxed(&page->states[number + 1])) <= SLOT_PENDING &&
+         number < page->capacity && !load_relaxed(&page->host_protected);
+}
+
+ALWAYS_INLINE bool slot_above_is_intact(const struct page *page, size_t number) {
+  uintptr_t above = slot_start(page, number + 1);
+  return !is_below_vacant_slot(page, number) ||
+         (load_word(above) == page->canary && load_word(above + sizeof(uint64_t)) == page->canary);
+}
+
+static inline void slot_write_front(const struct page *page, size_t number) {
+  uintptr_t slot = slot_start(page, number);
+  pattern_fill(slot, slot + LEAST_FRONT_CANARY, page->canary);
+}
+
 ALWAYS_INLINE bool block_poison_is_intact(const struct block *block) {
   return pattern_is_intact(block->start, block->start + block->size, EVERY_BYTE(POISON_BYTE));
 }

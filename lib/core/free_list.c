@@ -86,6 +86,10 @@ void free_list_extend(struct page *page, uint64_t *random) {
       link_write(page, number, next, SLOT_UNUSED);
     next = number;
   }
+  // The first of them got its canary with the batch before.
+  if (SECURE && page->kind == PAGE_RECORDED)
+    for (size_t n = first + (first > 1); n <= min_size(first + count, page->capacity); n++)
+      slot_write_front(page, n);
   page->free = (uint32_t)next;
   store_relaxed(&page->extent, (uint16_t)(page->extent + count));
 }

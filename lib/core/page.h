@@ -108,7 +108,8 @@ struct single {
   bool guarded;     // the block, rather than its canary, touches a guard
   bool sealed;      // the room is inaccessible
   bool zeroed;      // when it was made
-  bool purged;      // since it was freed
+  bool purged;      // since it was freed; it then does not count as active
+  bool reopened;    // after a fault, to let the program go on
 };
 
 static inline struct single *single_of(const struct page *page) {

@@ -35,7 +35,9 @@ ALWAYS_INLINE bool block_seize(uintptr_t address, const char *function, struct b
     return false;
   }
   if (unlikely(load_relaxed(&block->page->host_protected))) block_undo_protection(block);
-  if (unlikely(!block_canaries_are_intact(block))) blame_damage(block, function);
+  if (unlikely(!block_canaries_are_intact(block)) ||
+      (page_is_ours(block->page) && unlikely(!slot_above_is_intact(block->page, block->number))))
+    blame_damage(block, function);
   return true;
 }
 

@@ -3,6 +3,7 @@
 #include "base/guard.h"
 #include "base/libc.h"
 #include "base/options.h"
+#include "core/footprint.h"
 #include "core/housekeeping.h"
 #include "core/purge.h"
 #include "core/thread.h"
@@ -124,6 +125,7 @@ void huge_seal(const struct block *block) {
   lock_release(&page->segment->lock);
   if (arena && arena->slices.pinned) return;
   single->purged = os_purge(page->start, page->size);
+  if (single->purged) FOOTPRINT_SUBTRACT(active_bytes, page->size);
   single->sealed = os_protect(block->room_start, block->room_end - block->room_start, false);
   if (single->sealed) os_put_in_core(block->room_start, block->room_end - block->room_start, false);
 }
@@ -132,13 +134,14 @@ void huge_release(const struct block *block) {
   struct page *page = block->page;
   struct segment *segment = page->segment;
   const struct single *single = single_of(page);
-  bool dirty = !single->purged;
+  bool dirty = !single->purged || single->reopened;
   bool usable = !single->sealed || !segment->span.arena ||
                 os_protect(block->room_start, block->room_end - block->room_start, true);
   // Rather than let others have inaccessible memory, keep it for ever.
   if (!usable) return;
   if (single->sealed && segment->span.arena)
     os_put_in_core(block->room_start, block->room_end - block->room_start, true);
+  if (single->purged) FOOTPRINT_ADD(active_bytes, page->size);
   page_destroy(page, current_thread);
   segment_destroy(segment, dirty);
   purge_if_over_budget();

@@ -22,6 +22,7 @@ static struct walk patrol_walk; // under segments_lock
 #define RACY __attribute__((no_sanitize("thread")))
 
 RACY static bool looks_damaged(const struct block *block) {
+  if (is_live(block->state) && !slot_above_is_intact(block->page, block->number)) return true;
   if (block_is_in_small_slot(block)) {
     struct small_slot slot = small_slot_at(block->page, block->start, block->size);
     if (is_live(block->state)) return !small_slot_has_canaries(slot);

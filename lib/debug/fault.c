@@ -84,7 +84,7 @@ static void let_through(const struct block *block, uintptr_t address) {
   uintptr_t page = align_down(address, os_page_size);
   if (guard_has_markers()) guard_remove(page, os_page_size);
   os_protect(page, os_page_size, true);
-  if (block->page->kind == PAGE_SINGLE) single_of(block->page)->purged = false;
+  if (block->page->kind == PAGE_SINGLE) single_of(block->page)->reopened = true;
 }
 
 bool fault_claim(const siginfo_t *signal, const void *context) {

@@ -102,7 +102,9 @@ static void append(struct queue *queue, struct quarantine_batch *batch) {
   queue->newest = batch;
 }
 
-static void show_bytes(void) { store_relaxed(&region_process->quarantined_bytes, poisoned.bytes); }
+static void show_bytes(void) {
+  store_relaxed(&region_process->quarantined_bytes, poisoned.bytes + guarded.bytes);
+}
 
 static void show_thread_bytes(const struct thread *thread, size_t bytes) {
   if (thread->shown) store_relaxed(&thread->shown->quarantined_bytes, bytes);
@@ -164,7 +166,7 @@ static bool push_alone(struct queue *queue, uintptr_t address, size_t bytes) {
     batch->bytes += bytes;
     queue->bytes += bytes;
   }
-  if (queue == &poisoned) show_bytes();
+  show_bytes();
   lock_release(&lock);
   return batch != NULL;
 }
@@ -187,6 +189,7 @@ static uintptr_t pop_sealed(struct queue *queue, size_t limit) {
       meta_free(batch);
     }
     if (!queue->oldest) queue->bytes = 0;
+    show_bytes();
   }
   lock_release(&lock);
   return address;

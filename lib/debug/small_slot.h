@@ -39,10 +39,9 @@ ALWAYS_INLINE word_pair *small_slot_chunk(struct small_slot slot, size_t offset)
   return (word_pair *)(slot.start + offset);
 }
 
-// Writes both canaries, and fills the block with `byte`.
+// Fills the block with `byte`, and writes the rear canary. The front one is always there.
 ALWAYS_INLINE void small_slot_fill(struct small_slot slot, uint8_t byte) {
   word_pair canary = {slot.canary, slot.canary}, change = canary ^ EVERY_BYTE(byte);
-  small_slot_chunk(slot, 0)[-1] = canary;
   size_t offset = 0;
   do *small_slot_chunk(slot, offset) = canary ^ (change & small_slot_mask(slot, offset));
   while ((offset += CHUNK_BYTES) < slot.room);

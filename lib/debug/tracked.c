@@ -126,6 +126,7 @@ __attribute__((flatten)) bool tracked_release_small(struct thread *thread, uintp
   size_t size = allocated >> EVENT_BITS;
   struct small_slot slot = small_slot_at(page, address, size);
   if (unlikely(freed >> EVENT_BITS != LEAST_FRONT_CANARY || !small_slot_has_canaries(slot)) ||
+      unlikely(!slot_above_is_intact(page, number)) ||
       unlikely(claimed_size != SIZE_UNKNOWN && claimed_size != size))
     return false;
 

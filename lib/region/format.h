@@ -77,7 +77,7 @@ struct region_process {
 
   uint64_t peak_live_bytes;   // sampled as the heap grows, so it may trail the live bytes
   uint64_t reserved_bytes;    // address space held for blocks
-  uint64_t active_bytes;      // slices in pages
+  uint64_t active_bytes;      // slices in pages, but for huge blocks in quarantine
   uint64_t dirty_bytes;       // free slices not yet purged; committed = active + dirty
   uint64_t metadata_bytes;    // the allocator's own tables
   uint64_t quarantined_bytes; // add each thread's

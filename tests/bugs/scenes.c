@@ -69,6 +69,22 @@ static void past_the_canary(void) {
   free_crowd();
 }
 
+static void into_vacant_slot(void) {
+  crowd[0] = make_victim(SIZE);
+  crowd[0][SIZE + 20] = 'x';
+  if (number) free(crowd[0]);
+}
+
+static void close_standard_error(void) { (void)fclose(stderr); }
+
+static __attribute__((noinline)) void lose_block(void) { make_victim(SIZE)[0] = 0; }
+
+static void close_at_exit(void) {
+  EXPECT(atexit(close_standard_error) == 0);
+  if (number) (crowd[0] = make_victim(SIZE))[SIZE] = 0;
+  for (int i = 0; i < 10; i++) lose_block();
+}
+
 static void patrol(void) {
   make_victim(SIZE)[SIZE] = 0;
   churn(1000, 300);
@@ -237,6 +253,8 @@ int main(int argc, char **argv) {
       SCENE(into_neighbours),
       SCENE(down_into_neighbours),
       SCENE(past_the_canary),
+      SCENE(into_vacant_slot),
+      SCENE(close_at_exit),
       SCENE(patrol),
       SCENE(overwrite_link),
       SCENE(write_after_free),

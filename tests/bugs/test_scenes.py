@@ -48,6 +48,18 @@ class Damage(Case):
         result = play("past_the_canary 9", "debug")
         self.assert_reported(result, "heap-buffer-overflow", "9 bytes after the end of a 39-byte")
 
+    def test_write_that_skips_the_canary_is_seen_in_a_vacant_slot(self):
+        for freed in (0, 1):
+            result = play(f"into_vacant_slot {freed}", "debug")
+            self.assert_reported(result, "heap-buffer-overflow", "20 bytes after the end of a 40-")
+
+    def test_program_that_closes_its_error_pipe_at_exit_still_gets_reports(self):
+        for mode in support.MODES:
+            self.assert_reported(play("close_at_exit 1", mode), "heap-buffer-overflow")
+            result = play("close_at_exit 0", mode, "leaks=1")
+            self.assertEqual(result.returncode, 1)
+            self.assertIn("ERROR: memory-leak", result.stderr)
+
     def test_endless_overflow_is_stopped_and_traced(self):
         for mode in support.MODES:
             for options in ("", "guard_pages=1"):

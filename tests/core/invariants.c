@@ -49,7 +49,7 @@ static void check_page(struct page *page, struct sums *sums) {
     EXPECT(page_map_find(at) == page);
   sums->blocks += live;
   sums->bytes += bytes;
-  sums->active += page->size;
+  if (page->kind != PAGE_SINGLE || !single_of(page)->purged) sums->active += page->size;
 }
 
 static void check_slices(const struct segment *segment, size_t in_pages) {

@@ -59,6 +59,15 @@ class Counts(Case):
                 [after[key] - before[key] for key in ("allocations", "frees")], [5700, 5200]
             )
 
+    @support.needs_checks
+    def test_inaccessible_blocks_do_not_pass_for_fragmentation(self):
+        subject = self.subject("guard")
+        for step in (("keep", 2000, 40), ("keep", 4, 40 << 20), ("drop", 2004)):
+            subject.do(*step)
+        totals = json_of("stats", subject.pid)["totals"]
+        self.assertGreater(totals["quarantined_bytes"], 2000 * 4096)
+        self.assertLess(totals["committed_bytes"] - totals["quarantined_bytes"], 20 << 20)
+
     def test_threads_have_names_and_remote_frees(self):
         subject = self.subject("secure")
         subject.do("keep-and-stay", 900, 100)
