@@ -21,7 +21,8 @@ def sanitized(main, sanitizers):
     layers = ("base", "trace", "region", "report", "core", "debug")
     sources = [path for layer in layers for path in sorted((lib / layer).glob("*.c"))]
     sources.remove(lib / "base/syscall.c")
-    sources += [lib / f"api/{name}.c" for name in ("bindings", "dispatch", "reentry", "start")]
+    ways_in = ("bindings", "dispatch", "reentry", "start", "traffic")
+    sources += [lib / f"api/{name}.c" for name in ways_in]
     sources += [lib / f"../tests/core/{name}.c" for name in ("harness", "invariants", "model")]
     flags = ["-O1", f"-fsanitize={sanitizers}", "-fno-sanitize-recover=all", "-fno-strict-aliasing"]
     return support.compile_program(main, *flags, *sources, compiler=support.FUZZ_CC)
