@@ -247,6 +247,8 @@ static void suggest_guarding_site(struct description *description, const struct 
     if (error->address - block->start < align_up(block->size, alignment))
       text_add(settings, ":guard_align=1");
   }
+  // Or the rerun would end at an earlier error.
+  if (options.on_error == ON_ERROR_CONTINUE) text_add(settings, ":on_error=continue");
   struct options defaults;
   options_set_defaults(&defaults);
   if (options.stack_depth != defaults.stack_depth)

@@ -60,6 +60,10 @@ class Damage(Case):
             self.assertEqual(result.returncode, 1)
             self.assertIn("ERROR: memory-leak", result.stderr)
 
+    def test_rerun_goes_on_past_earlier_errors_if_this_run_did(self):
+        report = play("into_vacant_slot 1", "debug", CONTINUE).stderr
+        self.assertRegex(report, r"HEAPWARD_OPTIONS=guard_site=\w+:on_error=continue")
+
     def test_endless_overflow_is_stopped_and_traced(self):
         for mode in support.MODES:
             for options in ("", "guard_pages=1"):

@@ -65,7 +65,10 @@ void call_short_name(const struct call *call, char *name, size_t capacity) {
   free(raw);
 }
 
-static bool is_in_system_header(const struct call *call) {
+static bool is_the_systems(const struct call *call) {
+  static const char *const libraries[] = {"libc.so", "libstdc++.so", "libc++.so"};
+  for (size_t i = 0; call->module && i < COUNT_OF(libraries); i++)
+    if (strncmp(basename(call->module->path), libraries[i], strlen(libraries[i])) == 0) return true;
   return call->file && (strstr(call->file, "/include/c++/") || strstr(call->file, "/usr/include/"));
 }
 
@@ -77,11 +80,11 @@ static bool is_start_up(const struct call *call) {
   return false;
 }
 
-// Counts the calls outside the system's headers, and those of them that have a name.
+// Counts the calls outside the C and C++ libraries, and those of them that have a name.
 static void survey(const struct stack *stack, size_t *own, size_t *named) {
   struct stack_walk walk = {.stack = stack};
   for (const struct call *call; (call = next_call(&walk)) && !is_start_up(call);) {
-    if (is_in_system_header(call)) continue;
+    if (is_the_systems(call)) continue;
     ++*own;
     *named += call->function != NULL;
   }
@@ -96,7 +99,7 @@ void print_stack_label(FILE *out, const struct stack *stack, int width) {
   bool skipping = false;
   struct stack_walk walk = {.stack = stack};
   for (const struct call *call; width > 0 && (call = next_call(&walk));) {
-    if (own > 0 && is_in_system_header(call)) continue;
+    if (own > 0 && is_the_systems(call)) continue;
     if (!first && is_start_up(call)) break;
     // In a stripped program, offsets would push the few names out of sight.
     bool skip = !first && !call->function && names_left > 0;

@@ -23,7 +23,7 @@ enum { SHORT_NAME_BYTES = 256 };
 
 // The function without its parameters and template arguments; else module+offset.
 void call_short_name(const struct call *call, char *name, size_t capacity);
-// One line, from the first call outside the system's headers outwards, in about `width` columns.
+// One line, from the first call outside the C and C++ libraries outwards, in about `width` columns.
 void print_stack_label(FILE *out, const struct stack *stack, int width);
 // One line for each call.
 void print_stack(FILE *out, const struct stack *stack);
