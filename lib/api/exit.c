@@ -19,7 +19,6 @@
 #include <string.h>
 #include <unistd.h>
 
-// NOLINTNEXTLINE(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): glibc's name.
 int __cxa_thread_atexit_impl(void (*destructor)(void *), void *object, void *in_module);
 
 // Set in the thread that calls exit, as soon as we can tell.

@@ -12,12 +12,10 @@
 #include "report/report.h"
 #include "report/turn.h"
 
-// NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): glibc's names.
 void _IO_list_lock(void);
 void _IO_list_unlock(void);
 void _IO_list_resetlock(void);
 int __register_atfork(void (*prepare)(void), void (*parent)(void), void (*child)(void), void *dso);
-// NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp)
 
 // The lock order: a thread that holds one of these takes only later ones.
 static void (*const layers[])(enum fork_stage) = {

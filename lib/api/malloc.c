@@ -109,7 +109,6 @@ void free_aligned_sized(void *pointer, size_t alignment, size_t size) {
 #define ALIAS(name, target) EXPORT __typeof__(target)(name) __attribute__((alias(#target)))
 #endif
 
-// NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): glibc's names.
 ALIAS(cfree, free);
 ALIAS(__libc_malloc, malloc);
 ALIAS(__libc_free, free);
@@ -120,4 +119,3 @@ ALIAS(__libc_memalign, memalign);
 ALIAS(__libc_valloc, valloc);
 ALIAS(__libc_pvalloc, pvalloc);
 ALIAS(__posix_memalign, posix_memalign);
-// NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp)

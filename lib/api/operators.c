@@ -44,7 +44,6 @@
 #define NAME_FORM(name, ...) name,
 enum form { NEW_FORMS(NAME_FORM) DELETE_FORMS(NAME_FORM) FORM_COUNT };
 
-// NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): the C++ ABI's names.
 #define DECLARE_NEW(name, next, symbol, ...) EXPORT void *symbol(size_t size, ##__VA_ARGS__);
 #define DECLARE_DELETE(name, next, symbol, ...) EXPORT void symbol(void *pointer, ##__VA_ARGS__);
 NEW_FORMS(DECLARE_NEW)
@@ -280,4 +279,3 @@ void _ZdlPvSt11align_val_tRKSt9nothrow_t(void *pointer, size_t alignment, const 
 void _ZdaPvSt11align_val_tRKSt9nothrow_t(void *pointer, size_t alignment, const void *tag UNUSED) {
   delete_block(pointer, alignment, ALIGNED_DELETE_ARRAY_NOTHROW, &array);
 }
-// NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp)

@@ -179,10 +179,8 @@ EXPORT sighandler_t __sysv_signal(int number, sighandler_t handler) {
 }
 
 // The other names that glibc has for these.
-// NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp)
 EXPORT int __sigaction(int number, const struct sigaction *action, struct sigaction *old);
 EXPORT sighandler_t bsd_signal(int number, sighandler_t handler);
-// NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp)
 
 int __sigaction(int number, const struct sigaction *action, struct sigaction *old) {
   return set_action(number, action, old);

@@ -7,9 +7,7 @@
 #include "debug/proc.h"
 #include "debug/thread_stacks.h"
 
-// NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): the linker's names.
 extern HIDDEN const char __ehdr_start[], _end[], __start_heapward_roots[], __stop_heapward_roots[];
-// NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp)
 
 enum { MOST_SCRATCH_ARRAYS = 16 };
 

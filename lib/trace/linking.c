@@ -43,7 +43,7 @@ Elf64_Sym *object_symbol(const struct loaded_object *object, const char *name,
   for (uint32_t index = buckets[hash % table->bucket_count]; index != 0; index++) {
     Elf64_Sym *symbol = &symbols[index];
     uint32_t listed = hashes[index - table->first_symbol];
-    if ((listed | ENDS_CHAIN) == (hash | ENDS_CHAIN) && (!after || symbol > after) &&
+    if ((listed | ENDS_CHAIN) == (hash | ENDS_CHAIN) && (!after || index > after - symbols) &&
         symbol->st_shndx != SHN_UNDEF && name_is(names + symbol->st_name, name))
       return symbol;
     if (listed & ENDS_CHAIN) break;

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import subprocess
 import tempfile
 import unittest
@@ -92,7 +93,8 @@ class Interface(unittest.TestCase):
                 self.assertEqual(json.loads(stats)["totals"]["live_bytes"] // MIB, 10)
 
 
-@support.needs_program("redis-server")
+# Debian's server is a link to this, in a package that would also start a service.
+@support.needs_program("redis-check-rdb")
 @support.needs_program("redis-cli")
 class Redis(unittest.TestCase):
     def check(self, ask):
@@ -122,7 +124,9 @@ class Redis(unittest.TestCase):
         for mode in support.MODES:
             with self.subTest(mode=mode), tempfile.TemporaryDirectory() as folder:
                 socket = Path(folder) / "socket"
-                server = ["redis-server", "--port", "0", "--unixsocket", socket, "--save", ""]
+                program = Path(folder) / "redis-server"
+                program.symlink_to(shutil.which("redis-check-rdb"))
+                server = [program, "--port", "0", "--unixsocket", socket, "--save", ""]
                 server += ["--enable-debug-command", "yes", "--loglevel", "warning"]
                 cli = ["redis-cli", "-s", socket]
                 with support.start(server, mode, "quarantine=1M", cwd=folder) as process:

@@ -55,6 +55,9 @@ static void a_bad_setting_is_named_and_spares_the_rest(void **state) {
     snprintf(settings, sizeof settings, "%s:exitcode=7", cases[i][0]);
     assert_false(parse(settings));
     assert_non_null(strstr(complaint, cases[i][1]));
+    // A range has padding, which may hold anything.
+    assert_false(parsed.guard_size.given);
+    memcpy(&parsed.guard_size, &expected.guard_size, sizeof parsed.guard_size);
     assert_memory_equal(&parsed, &expected, sizeof parsed);
   }
 }
