@@ -54,14 +54,16 @@ static bool shield(const struct loaded_object *self, const char *name, const uin
                 name_is(name, "clock_gettime") || name_is(name, "getenv");
   bool allocates = name_is(name, "memalign");
   uintptr_t function = wanted && !allocates ? object_function(libc, name) : 0;
-  if (function) object_rebind(self, slot, function);
+  (void)self;
+  if (function) store_relaxed((uintptr_t *)slot, function);
   return true;
 }
 
 void bindings_shield_own_calls(void) {
   struct loaded_object self, libc;
-  if (find_ends(&self, &libc) && !object_is_program(&self))
-    object_visit_bindings(&self, shield, &libc);
+  if (!find_ends(&self, &libc) || object_is_program(&self) || !object_unseal(&self, true)) return;
+  object_visit_bindings(&self, shield, &libc);
+  object_unseal(&self, false);
 }
 
 static bool protect_segment(const struct loaded_object *object, const Elf64_Phdr *segment,

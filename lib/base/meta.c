@@ -3,10 +3,13 @@
 #include "base/guard.h"
 #include "base/libc.h"
 #include "base/list.h"
+#include "base/options.h"
 #include "base/os.h"
 
 #define CHUNK_BYTES (64 * KiB)
 #define FIRST_AREA_BYTES (2 * MiB)
+// Each call touches metadata far from its block, so a big heap saves many TLB misses.
+#define HUGE_PAGES_FROM (6 * MiB)
 #define LARGEST_AREA_BYTES (64 * MiB)
 #define LARGEST_TABLE_IN_CORE (2 * MiB)
 
@@ -15,6 +18,7 @@ enum {
   CHUNK_LINES = CHUNK_BYTES / CACHE_LINE - 1,
   LINEAR_CLASSES = 32,
   CLASSES = 2 * LINEAR_CLASSES,
+  GROWTH = 3,
   WARM_CHUNKS = 32,
   MOST_MAPPINGS_NOTED = 4096,
   CHUNKS_PER_STACK = (4 * KiB) / sizeof(void *) - 2,
@@ -88,6 +92,7 @@ static bool map_area(size_t size) {
   if (!start) return false;
   area_next = align_up(start, CHUNK_BYTES);
   area_end = align_down(start + size, CHUNK_BYTES);
+  if (options.huge_pages && size >= HUGE_PAGES_FROM) os_use_huge_pages(start, size, true);
   mapped_bytes += size;
   return true;
 }
@@ -100,7 +105,7 @@ static struct chunk *take_cold_chunk(void) {
     fill_bytes((uintptr_t)stack, 0, sizeof *stack);
     return (struct chunk *)stack;
   }
-  size_t wanted = min_size(max_size(mapped_bytes / 2, FIRST_AREA_BYTES), LARGEST_AREA_BYTES);
+  size_t wanted = min_size(max_size(mapped_bytes * GROWTH, FIRST_AREA_BYTES), LARGEST_AREA_BYTES);
   if (area_next == area_end && !map_area(align_up(wanted, CHUNK_BYTES)) &&
       !map_area(4 * CHUNK_BYTES))
     return NULL;

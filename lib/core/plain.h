@@ -16,6 +16,8 @@ ALWAYS_INLINE void *plain_pop(struct page *page, size_t size, enum family family
   size_t next = plain_link_read(page, slot);
   if (SECURE && unlikely(next > page->capacity)) return NULL;
   if (SECURE && unlikely(tag_of(load_relaxed(&page->states[number])) > SLOT_FREE)) return NULL;
+  // Blocks come in no order that the processor could guess.
+  __builtin_prefetch((const void *)slot_start(page, next), 1);
   page->free = (uint32_t)next;
   page->used++;
   tally_add(page, tally_of_block(size) + 1);

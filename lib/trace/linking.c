@@ -86,22 +86,23 @@ bool object_visit_bindings(const struct loaded_object *object, binding_visitor *
   return true;
 }
 
-bool object_rebind(const struct loaded_object *object, const uintptr_t *slot, uintptr_t value) {
-  if (*slot == value) return true;
+bool object_unseal(const struct loaded_object *object, bool writable) {
   const Elf64_Phdr *relro = object_segment(object, PT_GNU_RELRO);
-  uintptr_t page = align_down((uintptr_t)slot, os_page_size);
+  if (!relro) return true;
   // The loader protects only the pages that end inside the segment.
-  bool sealed = relro && segment_contains(object, relro, page + os_page_size - 1);
-  if (sealed && !os_protect(page, os_page_size, true)) return false;
-  store_relaxed((uintptr_t *)slot, value);
-  if (sealed) OS_CALL(SYS_mprotect, page, os_page_size, PROT_READ);
-  return true;
+  uintptr_t start = align_down(segment_start(object, relro), os_page_size);
+  uintptr_t end = align_down(segment_start(object, relro) + relro->p_memsz, os_page_size);
+  return OS_CALL(SYS_mprotect, start, end - start, PROT_READ | (writable ? PROT_WRITE : 0)) == 0;
 }
 
 static bool redirect(const struct loaded_object *object, const char *name, const uintptr_t *slot,
                      void *context) {
   const struct redirection *wanted = context;
-  return !name_is(name, wanted->name) || object_rebind(object, slot, wanted->replacement);
+  if (!name_is(name, wanted->name) || *slot == wanted->replacement) return true;
+  if (!object_unseal(object, true)) return false;
+  store_relaxed((uintptr_t *)slot, wanted->replacement);
+  object_unseal(object, false);
+  return true;
 }
 
 bool object_redirect(const struct loaded_object *object, const char *name, uintptr_t replacement) {

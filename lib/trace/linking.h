@@ -28,7 +28,8 @@ typedef bool binding_visitor(const struct loaded_object *object, const char *nam
 // Returns false if the visitor stopped it.
 bool object_visit_bindings(const struct loaded_object *object, binding_visitor *visit,
                            void *context);
-bool object_rebind(const struct loaded_object *object, const uintptr_t *slot, uintptr_t value);
+// Makes the object's slots writable, or read-only again.
+bool object_unseal(const struct loaded_object *object, bool writable);
 // Binds the object's calls of the function `name` to `replacement`. False if they cannot be bound.
 bool object_redirect(const struct loaded_object *object, const char *name, uintptr_t replacement);
 
