@@ -75,7 +75,8 @@ void free_list_extend(struct page *page, uint64_t *random) {
   uint16_t order[MOST_BATCH];
   // The links are written in random order, so fetch their lines meanwhile.
   size_t stride = max_size(page->slot_size, CACHE_LINE);
-  for (uintptr_t at = slot_start(page, first); SECURE && at < slot_start(page, first + count); at += stride)
+  for (uintptr_t at = slot_start(page, first); SECURE && at < slot_start(page, first + count);
+       at += stride)
     __builtin_prefetch((const void *)at, 1);
   if (SECURE) shuffle(order, first, count, random);
   // A copy that the compiler knows the stores below cannot change.

@@ -8,7 +8,8 @@ struct walk {
   struct segment_cursor segment;
   uintptr_t page_start;
   size_t last_number;
-  bool hasty; // passes over what stays locked, since this very thread may hold the lock
+  bool hasty;           // passes over what stays locked, since this very thread may hold the lock
+  bool for_live_blocks; // visits only enough of the other slots for a count to bound the work
 };
 
 // Gets each slot that has held a block, under locks that keep its page and its memory there. The

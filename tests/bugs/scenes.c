@@ -91,6 +91,14 @@ static void patrol(void) {
   puts("survived");
 }
 
+static void patrol_past_quarantine(void) {
+  char *victim = make_victim(SIZE);
+  churn(SIZE, 500);
+  victim[SIZE] = 0;
+  churn(SIZE, 30);
+  puts("survived");
+}
+
 static void overwrite_link(void) {
   crowd[0] = malloc(SIZE);
   char *block = make_victim(SIZE);
@@ -254,6 +262,7 @@ int main(int argc, char **argv) {
       SCENE(down_into_neighbours),
       SCENE(past_the_canary),
       SCENE(into_vacant_slot),
+      SCENE(patrol_past_quarantine),
       SCENE(close_at_exit),
       SCENE(patrol),
       SCENE(overwrite_link),

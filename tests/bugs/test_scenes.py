@@ -64,6 +64,10 @@ class Damage(Case):
         report = play("into_vacant_slot 1", "debug", CONTINUE).stderr
         self.assertRegex(report, r"HEAPWARD_OPTIONS=guard_site=\w+:on_error=continue")
 
+    def test_a_full_quarantine_does_not_hold_up_the_patrol(self):
+        result = play("patrol_past_quarantine", "debug")
+        self.assert_reported(result, "heap-buffer-overflow", "the patrol")
+
     def test_endless_overflow_is_stopped_and_traced(self):
         for mode in support.MODES:
             for options in ("", "guard_pages=1"):

@@ -1,9 +1,9 @@
 // Each scene leaks blocks of known sizes, or none, and keeps others where they are hard to find.
 // The second argument, if any, says what the process is denied first.
+#include "denials.h"
+
 #include <dlfcn.h>
 #include <errno.h>
-#include <linux/filter.h>
-#include <linux/seccomp.h>
 #include <poll.h>
 #include <pthread.h>
 #include <semaphore.h>
@@ -24,8 +24,6 @@
 #include <unistd.h>
 
 // NOLINTBEGIN(clang-analyzer-unix.Malloc,clang-analyzer-deadcode.DeadStores,bugprone-misplaced-*)
-
-#define REQUIRE(condition) ((condition) ? (void)0 : (perror(#condition), _exit(99)))
 
 enum { PAGE = 4096, STACK_BYTES = 1 << 17 };
 
@@ -443,18 +441,6 @@ static void long_list(void) {
 
 // NOLINTEND(clang-analyzer-unix.Malloc,clang-analyzer-deadcode.DeadStores,bugprone-misplaced-*)
 
-static void deny_ptrace(void) {
-  struct sock_filter rules[] = {
-      BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
-      BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_ptrace, 0, 1),
-      BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | EPERM),
-      BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
-  };
-  struct sock_fprog filter = {sizeof rules / sizeof *rules, rules};
-  REQUIRE(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 &&
-          prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter) == 0);
-}
-
 #define SCENE(name)                                                                                \
   { #name, name }
 
@@ -493,11 +479,7 @@ static const struct {
 
 int main(int count, char **arguments) {
   sem_init(&ready, 0, 0);
-  if (count > 2 && strcmp(arguments[2], "ptrace") == 0) deny_ptrace();
-  if (count > 2 && strcmp(arguments[2], "dumping") == 0) {
-    REQUIRE(getuid() != 0 || setuid(65534) == 0);
-    REQUIRE(prctl(PR_SET_DUMPABLE, 0) == 0);
-  }
+  if (count > 2) deny(arguments[2]);
   for (size_t i = 0; count > 1 && i < sizeof scenes / sizeof *scenes; i++) {
     if (strcmp(arguments[1], scenes[i].name) != 0) continue;
     scenes[i].play();
