@@ -17,7 +17,7 @@ enum {
   MOST_HUGE_BLOCKS = 256,
   SHARE_OF_ADDRESS_LIMIT = 16,
   BATCHES_AT_LEAST = 16,
-  PREFETCH_DISTANCE = 12,
+  PREFETCH_DISTANCE = 24,
   INLINE_POISON_BYTES = 256,
 };
 
@@ -73,17 +73,16 @@ ALWAYS_INLINE bool release_small(uintptr_t entry) {
   return true;
 }
 
-// These blocks were freed long ago, so neither they nor their metadata are in the cache. The record
-// is for the slot's next use, which comes soon.
+// These blocks were freed long ago, so neither they nor their metadata are in the cache.
 ALWAYS_INLINE void prefetch(uintptr_t entry) {
   uintptr_t start = entry & ENTRY_ADDRESS_MASK;
   __builtin_prefetch((const void *)(start - LEAST_FRONT_CANARY));
+  __builtin_prefetch((const void *)(start + (entry >> ENTRY_SIZE_SHIFT) / 2));
   __builtin_prefetch((const void *)(start + (entry >> ENTRY_SIZE_SHIFT) + LEAST_REAR_CANARY));
   const struct page *page = page_map_find(start);
   if (!page) return;
   size_t number = slot_number(page, start);
   __builtin_prefetch(&page->states[number]);
-  __builtin_prefetch(&page->records[number]);
 }
 
 static void release_batch(struct quarantine_batch *batch) {

@@ -55,7 +55,8 @@ void print_totals(FILE *out, const struct totals *totals, int width, bool rates)
       {"Peak", format_bytes(totals->peak_live_bytes), PLAIN},
       {"Metadata", format_bytes(totals->metadata_bytes), PLAIN},
       {"Threads", format_count(totals->threads), PLAIN},
-      {totals->errors > 0 ? "Distinct errors" : "Errors", format_count(totals->errors), totals->errors > 0 ? ALERT : PLAIN},
+      {totals->errors > 0 ? "Distinct errors" : "Errors", format_count(totals->errors),
+       totals->errors > 0 ? ALERT : PLAIN},
   };
   int per_line = MIN(MAX(width / LEAST_CELL, 1), MOST_PER_LINE);
   int cell_width = MIN(width / per_line, WIDEST_CELL);
