@@ -193,6 +193,18 @@ struct segment *segments_resume(const struct segment_cursor *cursor) {
   return segment;
 }
 
+struct segment *segments_before(const struct segment *segment) {
+  return segment_at(segment->everywhere.previous);
+}
+
+struct segment *segments_resume_back(const struct segment_cursor *cursor) {
+  if (is_still_there(*cursor)) return cursor->last_seen;
+  struct segment *segment = segment_at(segments.last);
+  while (segment && cursor->serial && segment->serial > cursor->serial)
+    segment = segments_before(segment);
+  return segment;
+}
+
 void segments_purge(const struct purge_order *order) {
   lock_acquire(&list_lock);
   for (struct list_node *node = segments.last; node; node = node->previous) {

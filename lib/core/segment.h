@@ -74,6 +74,9 @@ void segments_unlock(void);
 // The segment at the cursor or, if that has gone, the next; NULL at the end. The list is locked.
 struct segment *segments_resume(const struct segment_cursor *cursor);
 struct segment *segments_after(const struct segment *segment);
+// The same, from the end of the list to its start.
+struct segment *segments_resume_back(const struct segment_cursor *cursor);
+struct segment *segments_before(const struct segment *segment);
 
 void segments_purge(const struct purge_order *order);
 void segments_across_fork(enum fork_stage stage);

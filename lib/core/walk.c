@@ -4,18 +4,20 @@ enum { HASTY_ATTEMPTS = 1000, DEAD_SLOTS_PER_VISIT = 16 };
 
 // The owner may be changing the tally, so the answer may be out of date.
 __attribute__((no_sanitize("thread"))) static bool has_live_blocks(const struct page *page) {
-  return tally_blocks(*(const volatile uint64_t *)&page->tally - load_relaxed(&page->thread_free));
+  return tally_blocks(*(const volatile uint64_t *)&page->tally) !=
+         tally_blocks(load_relaxed(&page->thread_free));
 }
 
-static bool walk_page(struct walk *walk, struct page *page, slot_visitor *visit, void *context) {
+static bool walk_page(struct walk *walk, struct page *page, bool for_live_blocks,
+                      slot_visitor *visit, void *context) {
   if (walk->page_start != page->start) walk->last_number = 0;
   walk->page_start = page->start;
   size_t extent = load_relaxed(&page->extent);
-  if (walk->for_live_blocks && !has_live_blocks(page)) extent = min_size(extent, 1);
+  if (for_live_blocks && !has_live_blocks(page)) extent = min_size(extent, 1);
   for (size_t number = walk->last_number + 1; number <= extent; number++) {
     slot_state state = load_relaxed(&page->states[number]);
     if (tag_of(state) == SLOT_UNUSED) continue;
-    if (walk->for_live_blocks && !is_live(state) && number % DEAD_SLOTS_PER_VISIT != 1) continue;
+    if (for_live_blocks && !is_live(state) && number % DEAD_SLOTS_PER_VISIT != 1) continue;
     struct block block = block_in_slot(page, number);
     if (!visit(&block, context)) {
       walk->last_number = number;
@@ -23,6 +25,37 @@ static bool walk_page(struct walk *walk, struct page *page, slot_visitor *visit,
     }
   }
   return true;
+}
+
+// The last page of the segment that starts at or below `address`, or NULL.
+static struct page *page_at_or_below(const struct segment *segment, uintptr_t address) {
+  for (uintptr_t at = address; at >= segment->span.start; at -= SLICE_BYTES) {
+    struct page *page = page_map_find(at);
+    if (page) return page;
+  }
+  return NULL;
+}
+
+static bool walk_segment_back(struct walk *walk, struct segment *segment, slot_visitor *visit,
+                              void *context) {
+  if (walk->segment.serial != segment->serial) {
+    walk->segment = (struct segment_cursor){segment, segment->serial};
+    walk->page_start = segment->span.start + segment->span.size - SLICE_BYTES;
+    walk->last_number = 0;
+  }
+  lock_acquire(&segment->lock);
+  struct page *page = page_at_or_below(segment, walk->page_start);
+  while (page && walk_page(walk, page, true, visit, context))
+    page = page_at_or_below(segment, page->start - SLICE_BYTES);
+  lock_release(&segment->lock);
+  return !page;
+}
+
+bool walk_live_slots_back(struct walk *walk, slot_visitor *visit, void *context) {
+  struct segment *segment = segments_resume_back(&walk->segment);
+  while (segment && walk_segment_back(walk, segment, visit, context))
+    segment = segments_before(segment);
+  return !segment;
 }
 
 static bool walk_segment(struct walk *walk, struct segment *segment, slot_visitor *visit,
@@ -37,13 +70,13 @@ static bool walk_segment(struct walk *walk, struct segment *segment, slot_visito
     os_yield();
   }
   struct page *page = page_in_segment(segment, walk->page_start);
-  while (page && walk_page(walk, page, visit, context))
+  while (page && walk_page(walk, page, false, visit, context))
     page = page_in_segment(segment, page->start + page->size);
   lock_release(&segment->lock);
   return !page;
 }
 
-bool walk_slots_locked(struct walk *walk, slot_visitor *visit, void *context) {
+static bool walk_slots_locked(struct walk *walk, slot_visitor *visit, void *context) {
   struct segment *segment = segments_resume(&walk->segment);
   while (segment && walk_segment(walk, segment, visit, context)) segment = segments_after(segment);
   return !segment;

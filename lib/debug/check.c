@@ -16,7 +16,7 @@ struct inspection {
   struct error error;
 };
 
-static struct walk patrol_walk = {.for_live_blocks = true}; // under segments_lock
+static struct walk patrol_walk; // under segments_lock
 
 // The blocks' threads run on, and may be writing what these read.
 #define RACY __attribute__((no_sanitize("thread")))
@@ -97,8 +97,7 @@ void check_heap_abruptly(const char *moment, const void *context) {
 void check_patrol(void) {
   if (!segments_try_lock()) return;
   struct inspection inspection = {.moment = "the patrol", .slots_left = PATROL_SLOTS};
-  if (walk_slots_locked(&patrol_walk, inspect, &inspection))
-    patrol_walk.segment = (struct segment_cursor){0};
+  if (walk_live_slots_back(&patrol_walk, inspect, &inspection)) patrol_walk = (struct walk){0};
   segments_unlock();
   if (inspection.found) report_error(&inspection.error);
 }

@@ -95,7 +95,7 @@ static void patrol_past_quarantine(void) {
   char *victim = make_victim(SIZE);
   churn(SIZE, 500);
   victim[SIZE] = 0;
-  churn(SIZE, 30);
+  churn(SIZE, 100);
   puts("survived");
 }
 

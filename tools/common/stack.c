@@ -99,8 +99,8 @@ void print_stack_label(FILE *out, const struct stack *stack, int width) {
   bool skipping = false;
   struct stack_walk walk = {.stack = stack};
   for (const struct call *call; width > 0 && (call = next_call(&walk));) {
-    if (own > 0 && is_the_systems(call)) continue;
     if (!first && is_start_up(call)) break;
+    if (own > 0 && is_the_systems(call)) continue;
     // In a stripped program, offsets would push the few names out of sight.
     bool skip = !first && !call->function && names_left > 0;
     if (skip && skipping) continue;
