@@ -26,7 +26,7 @@ uninstall-hook:
 EXTRA_DIST += docs quickstart scripts/install-packages examples/use_after_free.c \
   .ci/run .ci/lint .clang-format .clang-tidy
 EXTRA_DIST += examples/growing_cache.c examples/overflow.c
-CLEANFILES += example quickstart.log lint-flags
+CLEANFILES += example quickstart.log lint.log lint-flags
 
 # The preprocessor flags of every target, quoted for the shell that runs .ci/lint.
 lint-flags: Makefile
