@@ -9,9 +9,9 @@
 #include "core/thread.h"
 #include "debug/check.h"
 #include "debug/leaks.h"
-#include "region/dump.h"
-#include "region/sites.h"
 #include "report/report.h"
+#include "stats/dump.h"
+#include "stats/sites.h"
 
 #include <errno.h>
 #include <stdio.h>

@@ -8,7 +8,7 @@
 #include "core/statistics.h"
 #include "debug/check.h"
 #include "debug/leaks.h"
-#include "region/dump.h"
+#include "stats/dump.h"
 #include "trace/modules.h"
 
 #include <errno.h>

@@ -9,7 +9,7 @@
 #include "base/text.h"
 #include "core/statistics.h"
 #include "debug/proc.h"
-#include "region/dump.h"
+#include "stats/dump.h"
 
 #include <errno.h>
 

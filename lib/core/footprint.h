@@ -1,7 +1,7 @@
 // How much memory the heap holds. Each figure is mirrored in the region.
 #pragma once
 
-#include "region/region.h"
+#include "stats/region.h"
 
 #define FOOTPRINT_LIST(FIGURE)                                                                     \
   FIGURE(reserved_bytes) FIGURE(active_bytes) FIGURE(dirty_bytes) FIGURE(purged_bytes)

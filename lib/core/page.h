@@ -45,7 +45,7 @@ enum { EVENT_BITS = 44 };
 // `owner` is a struct thread, with this bit set if the fast path of free must keep out.
 enum { OWNER_SLOW = 1, OWNER_NONE = 2 };
 
-// thread_free is a tally of remote frees (region/format.h) above these flags and the list's head.
+// thread_free is a tally of remote frees (stats/format.h) above these flags and the list's head.
 enum {
   REMOTE_HEAD_MASK = 0xffff,
   REMOTE_ARMED = 1 << 16, // the page is set aside; the next remote free must tell the owner

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "core/arena.h"
-#include "region/region.h"
+#include "stats/region.h"
 
 enum { LARGEST_SEGMENT_SLICES = REGION_SEGMENT_SLICES, LONGEST_PAGE_SLICES = 8 };
 

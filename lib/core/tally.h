@@ -1,5 +1,5 @@
 // Counts each page's blocks and bytes, privately and in the region. One store serves both the page
-// map and the totals; region/format.h gives the packing.
+// map and the totals; stats/format.h gives the packing.
 #pragma once
 
 #include "core/page.h"

@@ -3,7 +3,7 @@
 
 #include "core/handle.h"
 #include "core/heap.h"
-#include "region/sites.h"
+#include "stats/sites.h"
 
 struct quarantine_batch;
 

@@ -1,8 +1,8 @@
 #include "report/description.h"
 
 #include "base/os.h"
-#include "region/format.h"
 #include "report/symbolizer.h"
+#include "stats/format.h"
 #include "trace/modules.h"
 
 #include <string.h>

@@ -1,9 +1,9 @@
 #include "report/place.h"
 
 #include "base/os.h"
-#include "region/format.h"
 #include "report/symbolizer.h"
 #include "report/turn.h"
+#include "stats/format.h"
 #include "trace/modules.h"
 
 #include <fcntl.h>

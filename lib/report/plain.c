@@ -2,9 +2,9 @@
 #include "report/render.h"
 
 #include "base/os.h"
-#include "region/format.h"
 #include "report/kinds.h"
 #include "report/symbolizer.h"
+#include "stats/format.h"
 #include "trace/modules.h"
 
 #include <string.h>

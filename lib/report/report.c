@@ -3,9 +3,6 @@
 #include "base/libc.h"
 #include "base/os.h"
 #include "base/private_pool.h"
-#include "region/dump.h"
-#include "region/region.h"
-#include "region/sites.h"
 #include "report/echo.h"
 #include "report/explain.h"
 #include "report/kinds.h"
@@ -16,6 +13,9 @@
 #include "report/symbolizer.h"
 #include "report/tally.h"
 #include "report/turn.h"
+#include "stats/dump.h"
+#include "stats/region.h"
+#include "stats/sites.h"
 
 #include <errno.h>
 #include <limits.h>

@@ -2,9 +2,9 @@
 
 #include "base/options.h"
 #include "base/os.h"
-#include "region/format.h"
 #include "report/suppression_file.h"
 #include "report/symbolizer.h"
+#include "stats/format.h"
 #include "trace/modules.h"
 
 #include <errno.h>

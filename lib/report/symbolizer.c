@@ -3,8 +3,8 @@
 
 #include "base/options.h"
 #include "base/os.h"
-#include "region/format.h"
 #include "report/helper.h"
+#include "stats/format.h"
 #include "trace/modules.h"
 #include "trace/store.h"
 

@@ -23,7 +23,7 @@ uint32_t module_count(void);
 struct module module_by_number(uint32_t number);
 // The module that `address`, of code or data, lies in just now; 0 if there is none.
 uint32_t module_at(uintptr_t address);
-// Encodes an address as region/format.h describes a frame.
+// Encodes an address as stats/format.h describes a frame.
 uint64_t frame_at(uintptr_t address);
 
 // Counts the times that a module was added, loaded again or unloaded.

@@ -9,7 +9,7 @@
 typedef uint32_t stack_id;
 enum { STACK_ID_BITS = 22 };
 
-// Frames are encoded as region/format.h describes: module number above a return address.
+// Frames are encoded as stats/format.h describes: module number above a return address.
 struct stack {
   const uint64_t *frames;
   uint32_t depth;

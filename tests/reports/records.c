@@ -3,11 +3,11 @@
 #include "base/guard.h"
 #include "base/options.h"
 #include "base/os.h"
-#include "region/region.h"
-#include "region/sites.h"
 #include "report/helper.h"
 #include "report/report.h"
 #include "report/turn.h"
+#include "stats/region.h"
+#include "stats/sites.h"
 #include "trace/modules.h"
 #include "trace/stack_table.h"
 

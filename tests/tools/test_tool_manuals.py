@@ -37,7 +37,7 @@ class Manuals(unittest.TestCase):
             for offset, field in re.findall(r"\.It (\d+) Ta \S+ Ta (\w+)", text):
                 claims.append(f"offsetof(struct region_{record}, {field}) == {offset}")
         self.assertGreater(len(claims), 70)
-        source = '#include "region/format.h"\n'
+        source = '#include "stats/format.h"\n'
         source += "".join(f'_Static_assert({claim}, "{claim}");\n' for claim in claims)
         compiler = [*support.CC, f"-I{support.SOURCE_DIR}/lib", "-fsyntax-only", "-xc", "-"]
         support.check_output(compiler, input=source)

@@ -1,8 +1,8 @@
 #include "base/guard.h"
 #include "base/options.h"
 #include "base/os.h"
-#include "region/region.h"
-#include "region/sites.h"
+#include "stats/region.h"
+#include "stats/sites.h"
 #include "trace/modules.h"
 #include "trace/stack_table.h"
 

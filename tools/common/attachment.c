@@ -1,6 +1,6 @@
 #include "common/attachment.h"
 
-#include "region/format.h"
+#include "stats/format.h"
 
 #include <errno.h>
 #include <inttypes.h>

@@ -5,7 +5,7 @@
 
 #include "common/array.h"
 #include "common/failure.h"
-#include "region/format.h"
+#include "stats/format.h"
 
 #include <stdio.h>
 

@@ -1,9 +1,9 @@
-#include "region/sites.h"
+#include "stats/sites.h"
 
 #include "base/libc.h"
 #include "base/meta.h"
 #include "base/options.h"
-#include "region/region.h"
+#include "stats/region.h"
 #include "trace/modules.h"
 #include "trace/stack_table.h"
 

@@ -1,4 +1,4 @@
-#include "region/region.h"
+#include "stats/region.h"
 
 #include "base/libc.h"
 #include "base/meta.h"

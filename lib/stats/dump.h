@@ -1,7 +1,7 @@
 // Saves the region as a snapshot file.
 #pragma once
 
-#include "region/format.h"
+#include "stats/format.h"
 
 // Writes the file whole or not at all, without allocating. In `pattern`, %p stands for the process
 // id and %% for %. Returns 0 or -errno.

@@ -1,10 +1,10 @@
-#include "region/dump.h"
+#include "stats/dump.h"
 
 #include "base/libc.h"
 #include "base/options.h"
 #include "base/os.h"
 #include "base/text.h"
-#include "region/region.h"
+#include "stats/region.h"
 
 #include <errno.h>
 #include <fcntl.h>

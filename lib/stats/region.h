@@ -4,7 +4,7 @@
 
 #include "base/lock.h"
 #include "base/range.h"
-#include "region/format.h"
+#include "stats/format.h"
 
 // Never NULL after region_init. If no shared memory can be had, the region is private.
 extern HIDDEN struct region_process *region_process;
