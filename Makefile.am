@@ -24,7 +24,7 @@ uninstall-hook:
 	rmdir '$(DESTDIR)$(pkglibdir)' 2>/dev/null || true
 
 EXTRA_DIST += docs quickstart scripts/install-packages examples/use_after_free.c \
-  .ci/run .ci/lint .clang-format .clang-tidy
+  .ci/run .ci/lint .ci/layers .clang-format .clang-tidy
 EXTRA_DIST += examples/growing_cache.c examples/overflow.c
 CLEANFILES += example quickstart.log lint.log lint-flags
 
