@@ -1,29 +1,19 @@
 // Reads the input as a snapshot file and as a live region, and writes what it holds in every
 // format.
-#include "common/heap_map.h"
-#include "common/style.h"
 #include "heapdump/commands.h"
+#include "render/style.h"
 
 #include <assert.h>
 #include <string.h>
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
-static const struct {
-  void (*write)(const struct job *);
-  enum format format;
-} outputs[] = {
-    {write_stats, FORMAT_TEXT},       {write_stats, FORMAT_CSV},     {write_map, FORMAT_TEXT},
-    {write_stats, FORMAT_PROMETHEUS}, {write_overview, FORMAT_JSON}, {write_map, FORMAT_CSV},
-    {write_map, FORMAT_HTML},         {write_sites, FORMAT_TEXT},    {write_sites, FORMAT_JSON},
-    {write_sites, FORMAT_CSV},        {write_sites, FORMAT_FOLDED},  {write_sites, FORMAT_PPROF},
-    {write_diff, FORMAT_TEXT},        {write_diff, FORMAT_JSON},
-};
+static const struct command *const commands[] = {FOR_EACH_COMMAND(COMMAND_ADDRESS)};
 
-static void check_text(const char *text, size_t size, enum format format) {
+static void check_text(const char *text, size_t size, bool styled) {
   for (const char *next = text; next < text + size;) {
     uint32_t character = next_character(&next);
-    bool allowed = character == '\n' || (format == FORMAT_TEXT && is_style_mark(character));
+    bool allowed = character == '\n' || (styled && is_style_mark(character));
     assert(allowed || (character >= ' ' && (character < 0x7f || character >= 0xa0)));
   }
 }
@@ -47,21 +37,33 @@ static void check_map(const struct target *target) {
   heap_map_release(&map);
 }
 
-static void write_output(struct target targets[2], size_t choice) {
-  struct request request = {.format = outputs[choice].format, .sort = "live_bytes", .limit = 9};
-  struct draft result;
-  outputs[choice].write(&(struct job){.request = &request,
-                                      .out = draft_begin(&result),
-                                      .width = 80,
-                                      .targets = targets,
-                                      .target_count = 2});
-  const char *text = draft_text(&result);
-  if (request.format != FORMAT_PPROF) check_text(text, result.size, request.format);
-  draft_release(&result);
+// Chooses among the formats of every command that only reads its targets.
+static struct request choose_request(uint64_t choice) {
+  struct request all[COUNT_OF(commands) * MAX_FORMATS];
+  size_t count = 0;
+  for (size_t i = 0; i < COUNT_OF(commands); i++) {
+    if (commands[i]->operands.targets == 0 || commands[i]->write_files) continue;
+    for (const struct format *format = commands[i]->formats; format->name; format++)
+      all[count++] = (struct request){commands[i], format, .sort = "live_bytes",
+                                      .table = DEFAULT_TABLE, .limit = 9};
+  }
+  assert(count > 0);
+  return all[choice % count];
+}
+
+static void write_output(struct job *job) {
+  const struct format *format = job->request.format;
+  struct memstream result;
+  job->out = memstream_open(&result);
+  if (job->request.command->prepare) job->request.command->prepare(job);
+  format->write(job);
+  const char *text = memstream_text(&result);
+  if (!format->binary) check_text(text, result.size, format->traits & FORMAT_STYLED);
+  memstream_close(&result);
 }
 
 static bool read_as_file(struct snapshot *snapshot, void *bytes, size_t size) {
-  struct failure failure;
+  struct message failure;
   FILE *file = fmemopen(bytes, size, "r");
   bool read = snapshot_read(snapshot, file, "input", &failure);
   fclose(file);
@@ -69,30 +71,29 @@ static bool read_as_file(struct snapshot *snapshot, void *bytes, size_t size) {
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
-  struct target targets[2] = {{.source = {.state = SOURCE_FILE}},
-                              {.source = {.state = SOURCE_FILE}}};
-  struct failure failure;
+  struct source file = {.state = SOURCE_FILE};
+  struct source region = {.state = SOURCE_FILE};
+  struct message failure;
   struct region_header *header = memcpy(must_have(malloc(size + 1)), data, size);
+  uint64_t choice = size;
   // No mutation would get past the checksum.
-  size_t choice = size % COUNT_OF(outputs);
-  if (size >= sizeof *header && header->size <= size) {
-    header->checksum = snapshot_checksum(header);
-    choice = header->checksum % COUNT_OF(outputs);
-  }
-  bool as_file = read_as_file(&targets[0].source.snapshot, header, size);
-  bool as_region = snapshot_capture(&targets[1].source.snapshot, header, size, "input", &failure);
+  if (size >= sizeof *header && header->size <= size)
+    choice = header->checksum = snapshot_checksum(header);
+  bool as_file = read_as_file(&file.snapshot, header, size);
+  bool as_region = snapshot_capture(&region.snapshot, header, size, "input", &failure);
   assert(as_region || !as_file);
   if (as_region) {
-    if (!as_file) snapshot_capture(&targets[0].source.snapshot, header, size, "input", &failure);
-    for (size_t i = 0; i < 2; i++) target_summarise(&targets[i]);
-    check_map(&targets[0]);
-    write_output(targets, choice);
-  }
-  for (size_t i = 0; i < 2; i++) {
-    if (as_region)
-      target_close(&targets[i]);
-    else
-      source_close(&targets[i].source);
+    if (!as_file) snapshot_capture(&file.snapshot, header, size, "input", &failure);
+    struct job job = {.request = choose_request(choice), .width = 80};
+    job_add_source(&file, &job);
+    job_add_source(&region, &job);
+    job_summarise(&job);
+    check_map(&job.targets.items[0]);
+    write_output(&job);
+    job_release(&job);
+  } else {
+    source_close(&file);
+    source_close(&region);
   }
   free(header);
   return 0;

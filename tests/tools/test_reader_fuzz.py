@@ -8,15 +8,16 @@ import support
 from watching import Case
 
 RUNS = int(os.environ.get("FUZZ_RUNS", 3000))
+FOLDERS = ("snapshot", "symbols", "render", "heapdump")
 # Names are not looked up, so that no input makes it open a file.
-LEFT_OUT = {"symbols", "dwarf_index", "demangle", "main", "request", "save", "list"}
+LEFT_OUT = {"symbols", "dwarf_index", "demangle", "main", "request"}
 
 
 @unittest.skipUnless(support.FUZZ_CC, "no libFuzzer")
 class Reader(Case):
     def test_any_input_is_refused_or_written_as_clean_text(self):
         tools = support.SOURCE_DIR / "tools"
-        sources = [*tools.glob("common/*.c"), *tools.glob("heapdump/*.c")]
+        sources = [source for folder in FOLDERS for source in tools.glob(f"{folder}/*.c")]
         flags = ["-fsanitize=fuzzer,address,undefined", "-fno-sanitize-recover=all", f"-I{tools}"]
         flags += sorted(source for source in sources if source.stem not in LEFT_OUT)
         flags += ["-lz"] * ("HAVE_ZLIB 1" in (support.BUILD_DIR / "config.h").read_text())

@@ -1,32 +1,57 @@
-// What each command writes, in each of its formats.
+// The commands. Each is a file that defines its NAME_command, and a name in FOR_EACH_COMMAND.
 #pragma once
 
-#include "heapdump/json.h"
-#include "heapdump/request.h"
-#include "heapdump/target.h"
+#include "heapdump/job.h"
+#include "render/json.h"
 
-struct job {
-  const struct request *request;
-  FILE *out;
-  int width;
-  bool coloured;
-  struct target *targets;
-  size_t target_count;
+// In the order of --help. The first is for a command line that names none.
+#define FOR_EACH_COMMAND(X) X(overview) X(list) X(stats) X(map) X(sites) X(diff) X(save)
+
+// The flags that only some commands take. They lie above the letters that getopt returns.
+enum {
+  FLAG_TABLE = 1 << 8,
+  FLAG_ALL = 1 << 9,
+  FLAG_SORT = 1 << 10,
+  FLAG_LIMIT = 1 << 11,
+  FLAG_FILTER = 1 << 12,
+  FLAG_EVERY = 1 << 13,
+  FLAG_COUNT = 1 << 14,
 };
 
-void write_overview(const struct job *job);
-void write_list(const struct job *job);
-void write_stats(const struct job *job);
-void write_map(const struct job *job);
-void write_sites(const struct job *job);
-void write_diff(const struct job *job);
+struct operands {
+  size_t count;
+  size_t targets;      // so many of the first are opened as processes or files
+  const char *missing; // completes "COMMAND needs ..."
+};
 
-// The member "segments" of the map's JSON.
-void json_segments(struct json *json, const struct target *target);
-// The title and the totals, and an empty line.
-void print_header(const struct job *job, const struct summary *summary);
+#define ONE_TARGET                                                                                 \
+  { 1, 1, "a process id or a snapshot file" }
+
+// Each list ends with an empty entry.
+enum { MAX_FORMATS = 8, MAX_TABLES = 8 };
+
+struct command {
+  const char *name;
+  const char *synopsis, *help; // its line of --help
+  struct operands operands;
+  unsigned flags; // FLAG_ values
+  bool needs_sites;
+  const char *tables[MAX_TABLES];     // for --table
+  struct format formats[MAX_FORMATS]; // the first is the default
+  // Fills in what the formats take from the job. May be NULL.
+  void (*prepare)(struct job *job);
+  // For a command whose -o is a file of its own making, rather than its result. Else NULL.
+  void (*write_files)(struct job *job);
+};
+
+#define DECLARE_COMMAND(name) extern const struct command name##_command;
+#define COMMAND_ADDRESS(name) &name##_command,
+FOR_EACH_COMMAND(DECLARE_COMMAND)
+
+// The parts of one command that another shows too.
+void prepare_map(struct job *job);
+void write_map_text(const struct job *job);
+void json_segments(struct json *json, const struct heap_map *map);
+void json_stats(struct json *json, const struct summary *summary);
 // Prints the first sites of a sorted table with their stacks, and sums up the rest.
 void print_sites(const struct job *job, const struct table *sites);
-
-// It writes its own files. Exits with a message on failure.
-void save(const struct request *request, struct target *target);

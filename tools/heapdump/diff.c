@@ -1,19 +1,20 @@
 // Sites are matched by id, which is the same in every run of the same files.
-#include "common/change.h"
-#include "common/describe.h"
-#include "common/style.h"
-#include "common/tables.h"
 #include "heapdump/commands.h"
-#include "heapdump/csv.h"
+#include "render/csv.h"
+#include "render/style.h"
+#include "render/tables.h"
+#include "snapshot/change.h"
 
 #include <inttypes.h>
 #include <string.h>
+
+enum { SITES, CLASSES };
 
 struct comparison {
   const struct summary *old;
   struct summary new; // shares all but its sites with the new target's
   struct table classes, sites;
-  struct failure caveat; // empty if there is none
+  const char *caveat; // NULL if there is none
 };
 
 static int by_id_then_newest(const void *left, const void *right) {
@@ -70,29 +71,38 @@ static void keep_changes(struct table *table, size_t usage_offset) {
   table_sort(table, find_column(table->columns, "growth_bytes"), false);
 }
 
-static void compare(struct comparison *comparison, const struct summary *old,
-                    const struct summary *new, const char *filter) {
+static void compare(struct comparison *comparison, const struct job *job) {
+  const struct request *request = &job->request;
+  const struct summary *old = &job->targets.items[0].summary;
+  const struct summary *new = &job->targets.items[1].summary;
   *comparison = (struct comparison){.old = old, .new = *new};
   struct summary *merged = &comparison->new;
   memset(&merged->sites, 0, sizeof merged->sites);
   measure_growth(merged, old);
   if (!old->has_sites || !new->has_sites) {
-    explain_missing_sites(old->has_sites ? new : old, &comparison->caveat);
+    comparison->caveat = explain_missing_sites(old->has_sites ? new : old);
   } else {
     merge_sites(merged, old, new);
     if (old->process.started_ns != new->process.started_ns)
-      fail(&comparison->caveat, "these are different runs: sites match only in unchanged files");
+      comparison->caveat = "these are different runs: sites match only in unchanged files";
     else if (old->process.time_ns > new->process.time_ns)
-      fail(&comparison->caveat, "OLD is later than NEW: swap them to see what grew");
+      comparison->caveat = "OLD is later than NEW: swap them to see what grew";
   }
   tabulate_classes(&comparison->classes, merged);
   keep_changes(&comparison->classes, offsetof(struct class_row, usage));
   tabulate_sites(&comparison->sites, merged);
   keep_changes(&comparison->sites, offsetof(struct site_row, usage));
-  table_filter(&comparison->sites, filter);
+  table_filter(&comparison->sites, request->filter);
+  if (!(request->format->traits & FORMAT_STYLED)) table_limit(&comparison->sites, request->limit);
 }
 
-static void print_side(FILE *out, const char *label, const struct process_facts *process) {
+static void release(struct comparison *comparison) {
+  table_release(&comparison->classes);
+  table_release(&comparison->sites);
+  free(comparison->new.sites.items);
+}
+
+static void print_side(FILE *out, const char *label, const struct process_info *process) {
   fprintf(out, LABEL "%s  " PLAIN "%s  pid %" PRIu64 "  " STRONG "%s\n", label,
           format_local_time(process->time_ns).text, process->pid, process->command);
 }
@@ -118,80 +128,80 @@ static void print_total_changes(FILE *out, const struct totals *old, const struc
   }
 }
 
-// A note that both have is given once.
-static const char *next_note(const struct comparison *comparison, size_t *position) {
-  size_t new_notes = 0;
-  while (summary_note(&comparison->new, new_notes)) new_notes++;
-  for (;;) {
-    size_t index = (*position)++;
-    if (index == 0 && comparison->caveat.text[0]) return comparison->caveat.text;
-    if (index == 0) continue;
-    if (index <= new_notes) return summary_note(&comparison->new, index - 1);
-    const char *note = summary_note(comparison->old, index - 1 - new_notes);
-    size_t same = 0;
-    while (note && same < new_notes && strcmp(note, summary_note(&comparison->new, same)) != 0)
-      same++;
-    if (!note || same == new_notes) return note;
-  }
+static bool has_note(const struct notes *notes, const struct message *note) {
+  for (size_t i = 0; i < notes->lines.count; i++)
+    if (strcmp(notes->lines.items[i].text, note->text) == 0) return true;
+  return false;
 }
 
-static void print_comparison(const struct job *job, struct comparison *comparison) {
+// A note that both sides have is given once.
+static struct notes merge_notes(const struct comparison *comparison) {
+  struct notes merged = {.lines = {.count = 0}};
+  struct notes new = all_notes(&comparison->new);
+  struct notes old = all_notes(comparison->old);
+  if (comparison->caveat) message_set(ARRAY_APPEND(merged.lines), "%s", comparison->caveat);
+  for (size_t i = 0; i < new.lines.count; i++) *ARRAY_APPEND(merged.lines) = new.lines.items[i];
+  for (size_t i = 0; i < old.lines.count; i++)
+    if (!has_note(&new, &old.lines.items[i])) *ARRAY_APPEND(merged.lines) = old.lines.items[i];
+  free(new.lines.items);
+  free(old.lines.items);
+  return merged;
+}
+
+static void write_text(const struct job *job) {
   FILE *out = job->out;
-  print_side(out, "Old", &comparison->old->process);
-  print_side(out, "New", &comparison->new.process);
+  struct comparison comparison;
+  compare(&comparison, job);
+  print_side(out, "Old", &comparison.old->process);
+  print_side(out, "New", &comparison.new.process);
   fputc('\n', out);
-  print_total_changes(out, &comparison->old->totals, &comparison->new.totals);
+  print_total_changes(out, &comparison.old->totals, &comparison.new.totals);
   fputc('\n', out);
-  if (comparison->classes.rows.count > 0)
-    print_table(out, &comparison->classes, job->width);
+  if (comparison.classes.rows.count > 0)
+    print_table(out, &comparison.classes, job->width);
   else
     fputs("No size class has changed.\n", out);
   fputc('\n', out);
-  print_sites(job, &comparison->sites);
-  size_t position = 0;
-  for (const char *note; (note = next_note(comparison, &position));)
-    fprintf(out, CAUTION "Note: %s\n", note);
+  print_sites(job, &comparison.sites);
+  print_notes(out, merge_notes(&comparison));
+  release(&comparison);
 }
 
 static void json_side(struct json *json, const char *key, const struct summary *summary) {
   json_open(json, key, '{');
-  json_object(json, "process", process_columns, 0, &summary->process);
-  json_object(json, "totals", totals_columns, 0, &summary->totals);
+  json_summary(json, summary);
   json_close(json, '}');
 }
 
-static void json_comparison(struct json *json, const struct comparison *comparison) {
-  json_open(json, NULL, '{');
-  json_side(json, "old", comparison->old);
-  json_side(json, "new", &comparison->new);
-  json_object(json, "totals", totals_columns, WITH_GROWTH, &comparison->new.totals);
-  json_table(json, "classes", &comparison->classes);
-  json_table(json, "sites", &comparison->sites);
-  json_open(json, "notes", '[');
-  size_t position = 0;
-  for (const char *note; (note = next_note(comparison, &position));) json_string(json, NULL, note);
-  json_close(json, ']');
-  json_close(json, '}');
-}
-
-void write_diff(const struct job *job) {
-  const struct request *request = job->request;
+static void write_json(const struct job *job) {
   struct comparison comparison;
-  compare(&comparison, &job->targets[0].summary, &job->targets[1].summary, request->filter);
-  struct table *sites = &comparison.sites;
-  if (request->format != FORMAT_TEXT) sites->rows.count = MIN(sites->rows.count, request->limit);
-
-  if (request->format == FORMAT_JSON) {
-    json_comparison(&(struct json){.out = job->out}, &comparison);
-  } else if (request->format == FORMAT_CSV) {
-    bool by_site =
-        request->table ? strcmp(request->table, "sites") == 0 : comparison.new.sites.count > 0;
-    print_csv(job->out, by_site ? sites : &comparison.classes);
-    if (comparison.caveat.text[0]) warnx("note: %s", comparison.caveat.text);
-  } else {
-    print_comparison(job, &comparison);
-  }
-  table_release(&comparison.classes);
-  table_release(sites);
-  free(comparison.new.sites.items);
+  compare(&comparison, job);
+  struct json json = json_begin_document(job->out, NULL);
+  json_side(&json, "old", comparison.old);
+  json_side(&json, "new", &comparison.new);
+  json_object(&json, "totals", totals_columns, WITH_GROWTH, &comparison.new.totals);
+  json_table(&json, "classes", &comparison.classes);
+  json_table(&json, "sites", &comparison.sites);
+  json_end_document(&json, merge_notes(&comparison));
+  release(&comparison);
 }
+
+static void write_csv(const struct job *job) {
+  struct comparison comparison;
+  compare(&comparison, job);
+  int table = job->request.table;
+  bool by_site = table == DEFAULT_TABLE ? comparison.new.sites.count > 0 : table == SITES;
+  print_csv(job->out, by_site ? &comparison.sites : &comparison.classes);
+  if (comparison.caveat) warnx("note: %s", comparison.caveat);
+  release(&comparison);
+}
+
+const struct command diff_command = {
+    .name = "diff",
+    .synopsis = "diff OLD NEW",
+    .help = "what grew, by site and size class",
+    .operands = {2, 2, "OLD and NEW, each a snapshot file or a process id"},
+    .flags = FLAG_TABLE | FLAG_LIMIT | FLAG_FILTER,
+    .tables = {[SITES] = "sites", [CLASSES] = "classes"},
+    .formats = {TEXT_FORMAT(write_text), JSON_FORMAT(write_json), CSV_FORMAT(write_csv)},
+};

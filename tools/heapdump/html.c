@@ -1,7 +1,9 @@
-#include "common/describe.h"
-#include "common/style.h"
-#include "common/tables.h"
-#include "heapdump/picture.h"
+#include "heapdump/formats.h"
+#include "render/describe.h"
+#include "render/notes.h"
+#include "render/stack_text.h"
+#include "render/style.h"
+#include "render/tables.h"
 
 #include <inttypes.h>
 
@@ -56,19 +58,19 @@ static const char script[] =
     "});\n"
     "</script>\n</html>\n";
 
-static void print_escaped_draft(FILE *out, struct draft *draft) {
-  print_markup_text(out, draft_text(draft));
-  draft_release(draft);
+static void escape_and_close(FILE *out, struct memstream *text) {
+  print_markup_text(out, memstream_text(text));
+  memstream_close(text);
 }
 
 static void print_stack_details(FILE *out, const struct stack *stack) {
-  struct draft text;
+  struct memstream text;
   fputs("<details><summary>", out);
-  print_stack_label(draft_begin(&text), stack, LABEL_COLUMNS);
-  print_escaped_draft(out, &text);
+  print_stack_label(memstream_open(&text), stack, LABEL_COLUMNS);
+  escape_and_close(out, &text);
   fputs("</summary><pre>", out);
-  print_stack(draft_begin(&text), stack);
-  print_escaped_draft(out, &text);
+  print_stack(memstream_open(&text), stack);
+  escape_and_close(out, &text);
   fputs("</pre></details>", out);
 }
 
@@ -111,11 +113,13 @@ static void print_section(FILE *out, const char *title, const struct table *tabl
   fputs("</table>\n", out);
 }
 
-void print_html(FILE *out, const struct summary *summary, const struct heap_map *map) {
+void write_html(const struct job *job) {
+  FILE *out = job->out;
+  const struct summary *summary = summary_of(job);
   fprintf(out, "%s<title>Heap of ", head);
   print_markup_text(out, summary->process.command);
   fputs("</title>\n", out);
-  print_svg(out, summary, map);
+  write_svg(job);
   fputs("<p>Point at a page for its details. Click a page or a size class to pick out that class.",
         out);
 
@@ -124,20 +128,20 @@ void print_html(FILE *out, const struct summary *summary, const struct heap_map 
   print_section(out, "Size classes", &table);
   tabulate_sites(&table, summary);
   table_sort(&table, find_column(site_columns, "live_bytes"), false);
-  table.rows.count = MIN(table.rows.count, SITES_SHOWN);
+  table_limit(&table, SITES_SHOWN);
   print_section(out, "Largest sites", &table);
   tabulate_threads(&table, summary);
   print_section(out, "Threads", &table);
   table_release(&table);
 
-  struct draft text;
-  draft_begin(&text);
+  struct memstream text;
+  memstream_open(&text);
   for (size_t i = 0; i < summary->errors.count; i++) {
     print_error(text.stream, &summary->errors.items[i]);
     fputc('\n', text.stream);
   }
-  print_notes(text.stream, summary);
+  print_notes(text.stream, all_notes(summary));
   fputs(summary->errors.count > 0 ? "<h2>Errors</h2>\n<pre>" : "<pre>", out);
-  print_escaped_draft(out, &text);
+  escape_and_close(out, &text);
   fprintf(out, "</pre>\n%s", script);
 }

@@ -1,24 +1,29 @@
-#include "common/listing.h"
 #include "heapdump/commands.h"
-#include "heapdump/csv.h"
+#include "render/tables.h"
 
-void write_list(const struct job *job) {
-  struct listing listing = {.processes = {.count = 0}};
-  struct table table = {.columns = NULL};
-  list_processes(&listing);
-  tabulate_listing(&table, &listing);
-  if (job->request->format == FORMAT_JSON) {
-    struct json json = {.out = job->out};
-    json_open(&json, NULL, '{');
-    json_table(&json, "processes", &table);
-    json_close(&json, '}');
-  } else if (job->request->format == FORMAT_CSV) {
-    print_csv(job->out, &table);
-  } else if (table.rows.count > 0) {
-    print_table(job->out, &table, job->width);
-  } else {
-    fputs(NO_PROCESSES_HINT "\n", job->out);
-  }
-  table_release(&table);
-  free(listing.processes.items);
+static void prepare(struct job *job) {
+  static struct process_list list; // the table borrows its rows
+  list_processes(&list);
+  tabulate_processes(&job->table, &list);
 }
+
+static void write_text(const struct job *job) {
+  if (job->table.rows.count > 0)
+    print_table(job->out, &job->table, job->width);
+  else
+    fputs(NO_PROCESSES_HINT "\n", job->out);
+}
+
+static void write_json(const struct job *job) {
+  struct json json = json_begin_document(job->out, NULL);
+  json_table(&json, "processes", &job->table);
+  json_close(&json, '}');
+}
+
+const struct command list_command = {
+    .name = "list",
+    .synopsis = "list",
+    .help = "the processes under Heapward",
+    .formats = {TEXT_FORMAT(write_text), JSON_FORMAT(write_json), CSV_FORMAT(write_table_csv)},
+    .prepare = prepare,
+};

@@ -1,49 +1,50 @@
-#include "common/describe.h"
-#include "common/map_grid.h"
 #include "heapdump/commands.h"
-#include "heapdump/csv.h"
-#include "heapdump/picture.h"
+#include "heapdump/formats.h"
+#include "render/csv.h"
+#include "render/describe.h"
+#include "render/map_grid.h"
 
-#define SEGMENT(field) .offset = offsetof(struct map_segment, field)
-#define PAGE(field) .offset = offsetof(struct page, field)
-
+#define ROW map_segment
 static const struct column segment_columns[] = {
-    {"start", NULL, VALUE_ADDRESS, SEGMENT(start)},
-    {"size", NULL, VALUE_BYTES, SEGMENT(size)},
-    {"state", NULL, VALUE_TEXT, SEGMENT(state)},
-    {"tid", NULL, VALUE_NUMBER, SEGMENT(tid)},
-    {"owner", NULL, VALUE_TEXT, SEGMENT(owner)},
-    {"guard_bytes", NULL, VALUE_BYTES, SEGMENT(guard_bytes)},
-    {"live_blocks", NULL, VALUE_COUNT, SEGMENT(live_blocks)},
-    {"live_bytes", NULL, VALUE_BYTES, SEGMENT(live_bytes)},
+    {"start", NULL, VALUE_ADDRESS, AT(start)},
+    {"size", NULL, VALUE_BYTES, AT(size)},
+    {"state", NULL, VALUE_STRING, AT(state)},
+    {"tid", NULL, VALUE_NUMBER, AT(tid)},
+    {"owner", NULL, VALUE_TEXT, AT(owner)},
+    {"guard_bytes", NULL, VALUE_BYTES, AT(guard_bytes)},
+    {"live_blocks", NULL, VALUE_COUNT, AT(live_blocks)},
+    {"live_bytes", NULL, VALUE_BYTES, AT(live_bytes)},
     {.key = NULL},
 };
 
 // What a line of CSV repeats of its page's segment.
 static const struct column context_columns[] = {
-    {"segment", NULL, VALUE_ADDRESS, SEGMENT(start)},
-    {"state", NULL, VALUE_TEXT, SEGMENT(state)},
-    {"tid", NULL, VALUE_NUMBER, SEGMENT(tid)},
+    {"segment", NULL, VALUE_ADDRESS, AT(start)},
+    {"state", NULL, VALUE_STRING, AT(state)},
+    {"tid", NULL, VALUE_NUMBER, AT(tid)},
     {.key = NULL},
 };
+#undef ROW
 
+#define ROW page
 static const struct column page_columns[] = {
-    {"start", NULL, VALUE_ADDRESS, PAGE(start)},
-    {"size", NULL, VALUE_BYTES, PAGE(size)},
-    {"block_size", NULL, VALUE_BYTES, PAGE(block_size)},
-    {"used", NULL, VALUE_COUNT, PAGE(used)},
-    {"capacity", NULL, VALUE_COUNT, PAGE(capacity)},
-    {"live_bytes", NULL, VALUE_BYTES, PAGE(live_bytes)},
-    {"guarded", NULL, VALUE_FLAG, PAGE(guarded)},
-    {"guard_after", NULL, VALUE_FLAG, PAGE(guard_after)},
+    {"start", NULL, VALUE_ADDRESS, AT(start)},
+    {"size", NULL, VALUE_BYTES, AT(size)},
+    {"block_size", NULL, VALUE_BYTES, AT(block_size)},
+    {"used", NULL, VALUE_COUNT, AT(used)},
+    {"capacity", NULL, VALUE_COUNT, AT(capacity)},
+    {"live_bytes", NULL, VALUE_BYTES, AT(live_bytes)},
+    {"guarded", NULL, VALUE_FLAG, AT(guarded)},
+    {"guard_after", NULL, VALUE_FLAG, AT(guard_after)},
     {.key = NULL},
 };
 
 static const struct column gap_columns[] = {
-    {"start", NULL, VALUE_ADDRESS, PAGE(start)},
-    {"size", NULL, VALUE_BYTES, PAGE(size)},
+    {"start", NULL, VALUE_ADDRESS, AT(start)},
+    {"size", NULL, VALUE_BYTES, AT(size)},
     {.key = NULL},
 };
+#undef ROW
 
 static void json_spans(struct json *json, const struct span *spans, size_t count, bool pages) {
   json_open(json, pages ? "pages" : "free_spans", '[');
@@ -57,23 +58,22 @@ static void json_spans(struct json *json, const struct span *spans, size_t count
   json_close(json, ']');
 }
 
-void json_segments(struct json *json, const struct target *target) {
-  struct heap_map map = {.spans = {.count = 0}};
-  heap_map_build(&map, &target->source.snapshot, &target->summary);
+void json_segments(struct json *json, const struct heap_map *map) {
   json_open(json, "segments", '[');
-  for (size_t i = 0; i < map.segments.count; i++) {
-    const struct map_segment *segment = &map.segments.items[i];
+  for (size_t i = 0; i < map->segments.count; i++) {
+    const struct map_segment *segment = &map->segments.items[i];
     json_open(json, NULL, '{');
     json_fields(json, segment_columns, 0, segment);
-    json_spans(json, spans_of(&map, segment), segment->span_count, true);
-    json_spans(json, spans_of(&map, segment), segment->span_count, false);
+    json_spans(json, spans_of(map, segment), segment->span_count, true);
+    json_spans(json, spans_of(map, segment), segment->span_count, false);
     json_close(json, '}');
   }
   json_close(json, ']');
-  heap_map_release(&map);
 }
 
-static void print_pages_csv(FILE *out, const struct heap_map *map) {
+static void write_csv(const struct job *job) {
+  FILE *out = job->out;
+  const struct heap_map *map = &job->map;
   print_csv_heading(out, context_columns, 0);
   fputc(',', out);
   print_csv_heading(out, page_columns, 0);
@@ -91,26 +91,32 @@ static void print_pages_csv(FILE *out, const struct heap_map *map) {
   }
 }
 
-void write_map(const struct job *job) {
-  const struct target *target = &job->targets[0];
-  const struct summary *summary = &target->summary;
-  if (job->request->format == FORMAT_JSON) {
-    struct json json = {.out = job->out};
-    json_begin_document(&json, summary);
-    json_segments(&json, target);
-    json_end_document(&json, summary);
-    return;
-  }
-  struct heap_map map = {.spans = {.count = 0}};
-  heap_map_build(&map, &target->source.snapshot, summary);
-  switch (job->request->format) {
-  case FORMAT_CSV: print_pages_csv(job->out, &map); break;
-  case FORMAT_SVG: print_svg(job->out, summary, &map); break;
-  case FORMAT_HTML: print_html(job->out, summary, &map); break;
-  default:
-    print_header(job, summary);
-    print_map(job->out, &map, job->width, job->coloured);
-    print_notes(job->out, summary);
-  }
-  heap_map_release(&map);
+static void write_json(const struct job *job) {
+  struct json json = json_begin_document(job->out, summary_of(job));
+  json_segments(&json, &job->map);
+  json_end_document(&json, all_notes(summary_of(job)));
 }
+
+void write_map_text(const struct job *job) {
+  print_header(job->out, summary_of(job), job->width, false);
+  fputc('\n', job->out);
+  print_map(job->out, &job->map, job->width, job->coloured);
+  print_notes(job->out, all_notes(summary_of(job)));
+}
+
+void prepare_map(struct job *job) {
+  heap_map_build(&job->map, &job->targets.items[0].source.snapshot, summary_of(job));
+}
+
+const struct command map_command = {
+    .name = "map",
+    .synopsis = "map TARGET",
+    .help = "segments and pages",
+    .operands = ONE_TARGET,
+    .formats = {TEXT_FORMAT(write_map_text),
+                JSON_FORMAT(write_json),
+                CSV_FORMAT(write_csv),
+                {"svg", ".svg", .write = write_svg},
+                {"html", ".html", .write = write_html}},
+    .prepare = prepare_map,
+};

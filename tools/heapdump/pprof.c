@@ -1,8 +1,9 @@
+// Sites as a heap profile for pprof, with the names already looked up.
 // A Protocol Buffers message may have its fields in any order, so each string, function and
 // location is written when it is first needed.
-#include "heapdump/pprof.h"
-
 #include "config.h"
+#include "heapdump/formats.h"
+#include "symbols/stack.h"
 
 #include <search.h>
 #include <string.h>
@@ -40,7 +41,7 @@ enum { LINE_FUNCTION = 1, LINE_NUMBER };
 enum { FUNCTION_ID = 1, FUNCTION_NAME, FUNCTION_SYSTEM_NAME, FUNCTION_FILE };
 enum { WIRE_NUMBER = 0, WIRE_BYTES = 2, WIRE_BITS = 3 };
 
-struct message {
+struct protobuf {
   ARRAY_OF(uint8_t) bytes;
 };
 
@@ -49,23 +50,23 @@ struct location {
 };
 
 struct profile {
-  struct message message;
-  struct namer *namer;
+  struct protobuf message;
+  struct resolver *resolver;
   uint64_t strings, functions, locations; // how many have been written
   void *known_locations;                  // a tsearch tree
 };
 
-static void add_varint(struct message *message, uint64_t number) {
+static void add_varint(struct protobuf *message, uint64_t number) {
   for (; number >= 0x80; number >>= 7) *ARRAY_APPEND(message->bytes) = (uint8_t)(number | 0x80);
   *ARRAY_APPEND(message->bytes) = (uint8_t)number;
 }
 
-static void add_number(struct message *message, unsigned field, uint64_t number) {
+static void add_number(struct protobuf *message, unsigned field, uint64_t number) {
   add_varint(message, field << WIRE_BITS | WIRE_NUMBER);
   add_varint(message, number);
 }
 
-static void add_bytes(struct message *message, unsigned field, const void *bytes, size_t size) {
+static void add_bytes(struct protobuf *message, unsigned field, const void *bytes, size_t size) {
   add_varint(message, field << WIRE_BITS | WIRE_BYTES);
   add_varint(message, size);
   size_t end = message->bytes.count;
@@ -74,7 +75,7 @@ static void add_bytes(struct message *message, unsigned field, const void *bytes
 }
 
 // Frees `part`, which has at least one field.
-static void add_part(struct message *message, unsigned field, struct message *part) {
+static void add_part(struct protobuf *message, unsigned field, struct protobuf *part) {
   add_bytes(message, field, part->bytes.items, part->bytes.count);
   free(part->bytes.items);
 }
@@ -89,7 +90,7 @@ static void add_sample_types(struct profile *profile) {
   static const char *const types[][2] = {
       {"alloc_objects", "count"}, {"inuse_objects", "count"}, {"inuse_space", "bytes"}};
   for (size_t i = 0; i < COUNT_OF(types); i++) {
-    struct message type = {.bytes = {.count = 0}};
+    struct protobuf type = {.bytes = {.count = 0}};
     add_number(&type, TYPE_NAME, add_string(profile, types[i][0]));
     add_number(&type, TYPE_UNIT, add_string(profile, types[i][1]));
     add_part(&profile->message, PROFILE_SAMPLE_TYPE, &type);
@@ -97,10 +98,10 @@ static void add_sample_types(struct profile *profile) {
 }
 
 static void add_mappings(struct profile *profile) {
-  for (uint32_t number = 1; number <= namer_module_count(profile->namer); number++) {
-    const struct module *module = namer_module(profile->namer, number);
+  for (uint32_t number = 1; number <= resolver_module_count(profile->resolver); number++) {
+    const struct module *module = resolver_module(profile->resolver, number);
     if (!module) continue;
-    struct message mapping = {.bytes = {.count = 0}};
+    struct protobuf mapping = {.bytes = {.count = 0}};
     add_number(&mapping, MAPPING_ID, number);
     add_number(&mapping, MAPPING_START, module->start);
     add_number(&mapping, MAPPING_LIMIT, module->end);
@@ -116,7 +117,7 @@ static void add_mappings(struct profile *profile) {
 static uint64_t add_function(struct profile *profile, const struct call *call) {
   char name[SHORT_NAME_BYTES];
   call_short_name(call, name, sizeof name);
-  struct message function = {.bytes = {.count = 0}};
+  struct protobuf function = {.bytes = {.count = 0}};
   add_number(&function, FUNCTION_ID, ++profile->functions);
   add_number(&function, FUNCTION_NAME, add_string(profile, name));
   if (call->function)
@@ -128,7 +129,7 @@ static uint64_t add_function(struct profile *profile, const struct call *call) {
 
 static void add_location(struct profile *profile, uint64_t id, const struct call *calls,
                          size_t count) {
-  struct message location = {.bytes = {.count = 0}};
+  struct protobuf location = {.bytes = {.count = 0}};
   add_number(&location, LOCATION_ID, id);
   if (calls->module) {
     add_number(&location, LOCATION_MAPPING, frame_module(calls->frame));
@@ -136,7 +137,7 @@ static void add_location(struct profile *profile, uint64_t id, const struct call
                calls->module->load_bias + frame_address(calls->frame) - 1);
   }
   for (size_t i = 0; i < count; i++) {
-    struct message line = {.bytes = {.count = 0}};
+    struct protobuf line = {.bytes = {.count = 0}};
     add_number(&line, LINE_FUNCTION, add_function(profile, &calls[i]));
     add_number(&line, LINE_NUMBER, calls[i].line);
     add_part(&location, LOCATION_LINE, &line);
@@ -144,11 +145,7 @@ static void add_location(struct profile *profile, uint64_t id, const struct call
   add_part(&profile->message, PROFILE_LOCATION, &location);
 }
 
-static int by_frame(const void *left, const void *right) {
-  const struct location *a = left;
-  const struct location *b = right;
-  return COMPARE(a->frame, b->frame);
-}
+DEFINE_ORDER(by_frame, struct location, frame)
 
 static uint64_t location_of(struct profile *profile, uint64_t frame) {
   struct location **found =
@@ -158,14 +155,14 @@ static uint64_t location_of(struct profile *profile, uint64_t frame) {
   *location = (struct location){.frame = frame, .id = ++profile->locations};
   must_have(tsearch(location, &profile->known_locations, by_frame));
   size_t count = 0;
-  const struct call *calls = namer_calls(profile->namer, frame, &count);
+  const struct call *calls = resolver_calls(profile->resolver, frame, &count);
   add_location(profile, profile->locations, calls, count);
   return profile->locations;
 }
 
 static void add_sample(struct profile *profile, const struct site_row *site) {
   const struct stack *stack = &site->stack;
-  struct message sample = {.bytes = {.count = 0}};
+  struct protobuf sample = {.bytes = {.count = 0}};
   for (size_t i = 0; i < stack->depth; i++)
     add_number(&sample, SAMPLE_LOCATION, location_of(profile, stack->frames[i * stack->stride]));
   add_number(&sample, SAMPLE_VALUE, site->usage.allocations);
@@ -175,7 +172,7 @@ static void add_sample(struct profile *profile, const struct site_row *site) {
 }
 
 #if HAVE_ZLIB
-static void print_message(FILE *out, const struct message *message) {
+static void print_protobuf(FILE *out, const struct protobuf *message) {
   enum { GZIP_WINDOW_BITS = 16 + MAX_WBITS, PIECE_BYTES = 1 << 16 };
   z_stream stream = {.next_in = message->bytes.items};
   if (deflateInit2(&stream, Z_DEFAULT_COMPRESSION, Z_DEFLATED, GZIP_WINDOW_BITS, MAX_MEM_LEVEL,
@@ -194,20 +191,22 @@ static void print_message(FILE *out, const struct message *message) {
 }
 #else
 // pprof also reads a profile that is not compressed.
-static void print_message(FILE *out, const struct message *message) {
+static void print_protobuf(FILE *out, const struct protobuf *message) {
   fwrite(message->bytes.items, 1, message->bytes.count, out);
 }
 #endif
 
-void print_pprof(FILE *out, const struct summary *summary, const struct table *sites) {
-  struct profile profile = {.namer = summary->namer};
+void write_pprof(const struct job *job) {
+  const struct summary *summary = summary_of(job);
+  const struct table *sites = &job->table;
+  struct profile profile = {.resolver = summary->resolver};
   add_string(&profile, "");
   add_sample_types(&profile);
   add_mappings(&profile);
   for (size_t i = 0; i < sites->rows.count; i++) add_sample(&profile, sites->rows.items[i]);
   add_number(&profile.message, PROFILE_TIME, summary->process.time_ns);
   add_number(&profile.message, PROFILE_COMMENT, add_string(&profile, summary->process.command));
-  print_message(out, &profile.message);
+  print_protobuf(job->out, &profile.message);
   free(profile.message.bytes.items);
   tdestroy(profile.known_locations, free);
 }

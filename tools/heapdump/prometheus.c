@@ -1,7 +1,6 @@
-#include "heapdump/prometheus.h"
-
-#include "common/tables.h"
-#include "heapdump/json.h"
+// Statistics in Prometheus's text format.
+#include "heapdump/formats.h"
+#include "render/tables.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -55,7 +54,7 @@ static void print_label(FILE *out, const char *name, const char *value, size_t s
 }
 
 // Leaves the braces open. The arguments are left out: they may hold secrets, and metrics travel.
-static void begin_sample(FILE *out, const char *name, const struct process_facts *process) {
+static void begin_sample(FILE *out, const char *name, const struct process_info *process) {
   const char *end = strchrnul(process->command, ' ');
   const char *slash = memrchr(process->command, '/', (size_t)(end - process->command));
   const char *program = slash ? slash + 1 : process->command;
@@ -69,21 +68,25 @@ static void print_class_samples(FILE *out, const struct metric *metric,
   tabulate_classes(&table, summary);
   for (size_t i = 0; i < table.rows.count; i++) {
     const struct class_row *row = table.rows.items[i];
-    struct figure size = figure_of("%" PRIu64, row->block_size);
+    struct figure class = row->index < REGION_CLASS_LARGE
+                              ? figure_of("%" PRIu64, row->block_size)
+                              : figure_in(row, find_column(class_columns, "class"));
     begin_sample(out, metric->name, &summary->process);
-    print_label(out, "class", row->index < REGION_CLASS_LARGE ? size.text : row->name, SIZE_MAX);
+    print_label(out, "class", class.text, SIZE_MAX);
     fprintf(out, "} %s\n", exact_figure_in(row, find_column(class_columns, metric->key)).text);
   }
   table_release(&table);
 }
 
-void print_prometheus(FILE *out, const struct target *targets, size_t count) {
-  const struct target *end = targets + count;
+void write_prometheus(const struct job *job) {
+  FILE *out = job->out;
+  const struct target *targets = job->targets.items;
+  const struct target *end = targets + job->targets.count;
   print_family(out, "info", "The mode and version of Heapward in a process.");
   for (const struct target *target = targets; target < end; target++) {
-    const struct process_facts *process = &target->summary.process;
+    const struct process_info *process = &target->summary.process;
     begin_sample(out, "info", process);
-    print_label(out, "mode", process->mode, SIZE_MAX);
+    print_label(out, "mode", process->mode_name, SIZE_MAX);
     print_label(out, "version", process->version, SIZE_MAX);
     fputs("} 1\n", out);
   }

@@ -1,52 +1,45 @@
-#include "common/output.h"
-#include "common/tables.h"
 #include "heapdump/commands.h"
+#include "render/cli.h"
+#include "snapshot/live.h"
 
 #include <inttypes.h>
 #include <string.h>
-#include <time.h>
 #include <unistd.h>
 
-// One line for each file, so that a script can follow a series.
-static void print_receipt(const struct request *request, const struct target *target,
-                          const char *path) {
-  const struct summary *summary = &target->summary;
-  const struct usage *usage = &summary->totals.usage;
-  struct output output;
-  struct failure failure;
-  if (!output_open(&output, NULL, request->format == FORMAT_TEXT ? OUTPUT_TEXT : OUTPUT_DATA,
-                   &failure))
-    die(&failure);
-  char *name = printable(path);
-  if (request->format == FORMAT_JSON) {
-    struct json json = {.out = output.stream};
-    json_open_inline(&json, NULL, '{');
-    json_string(&json, "file", name);
-    json_number(&json, "file_bytes", target->source.snapshot.header->size);
-    json_object(&json, "process", process_columns, 0, &summary->process);
-    json_object(&json, "totals", totals_columns, 0, &summary->totals);
-    json_close(&json, '}');
-  } else {
-    fprintf(output.stream, "%s: %s live in %s\n", name, format_bytes(usage->live_bytes).text,
-            format_amount(usage->live_blocks, "block").text);
-  }
-  free(name);
-  if (!output_close(&output, &failure)) die(&failure);
+// Either format gives one line for each file, so that a script can follow a series.
+static void write_text(const struct job *job) {
+  const struct usage *usage = &summary_of(job)->totals.usage;
+  fprintf(job->out, "%s: %s live in %s\n", job->saved_path, format_bytes(usage->live_bytes).text,
+          format_amount(usage->live_blocks, "block").text);
 }
 
-static void save_one(const struct request *request, struct target *target, const char *path) {
-  struct failure failure;
-  if (!save_snapshot(&target->source.snapshot, path, &failure)) die(&failure);
-  if (!is_standard_output(path)) print_receipt(request, target, path);
+static void write_json(const struct job *job) {
+  struct json json = {.out = job->out};
+  json_open_inline(&json, NULL, '{');
+  json_string(&json, "file", job->saved_path);
+  json_number(&json, "file_bytes", job->targets.items[0].source.snapshot.header->size);
+  json_summary(&json, summary_of(job));
+  json_close(&json, '}');
 }
 
-// The number goes before the ending: heap.snapshot gives heap.0001.snapshot.
+static void save_one(struct job *job, const char *path) {
+  struct message failure;
+  if (!save_snapshot(&job->targets.items[0].source.snapshot, path, &failure)) die(&failure);
+  if (is_standard_output(path)) return;
+  char *shown = printable(path);
+  job->saved_path = shown;
+  job_write(job, NULL);
+  free(shown);
+}
+
+// The number goes before the extension: heap.snapshot gives heap.0001.snapshot.
 static char *numbered(const char *path, uint64_t number) {
   const char *name = basename(path);
-  const char *ending = strrchr(name, '.');
-  if (!ending || ending == name) ending = name + strlen(name);
+  const char *extension = strrchr(name, '.');
+  if (!extension || extension == name) extension = name + strlen(name);
   char *result = NULL;
-  if (asprintf(&result, "%.*s.%04" PRIu64 "%s", (int)(ending - path), path, number, ending) < 0)
+  if (asprintf(&result, "%.*s.%04" PRIu64 "%s", (int)(extension - path), path, number, extension) <
+      0)
     result = NULL;
   return must_have(result);
 }
@@ -55,14 +48,16 @@ static char *numbered(const char *path, uint64_t number) {
 static void wait_until(uint64_t deadline_ns, const struct source *source) {
   const uint64_t longest_nap_ns = NS_PER_SECOND / 4;
   for (uint64_t now; (now = steady_ns()) < deadline_ns;) {
-    if (!attachment_is_current(&source->attachment) && source_has_ended(source)) return;
-    nanosleep(&(struct timespec){.tv_nsec = (long)MIN(deadline_ns - now, longest_nap_ns)}, NULL);
+    if (live_has_ended(source)) return;
+    sleep_ns(MIN(deadline_ns - now, longest_nap_ns));
   }
 }
 
-static void save_series(const struct request *request, struct target *target, const char *path) {
+static void save_series(struct job *job, const char *path) {
+  const struct request *request = &job->request;
+  struct target *target = &job->targets.items[0];
   struct source *source = &target->source;
-  if (source->state == SOURCE_FILE) die_of_usage("--every needs a process id, not a file");
+  if (source->pid == 0) die_of_usage("--every needs a process id, not a file");
   if (is_standard_output(path)) die_of_usage("--every needs a file name to number");
   uint64_t due_ns = steady_ns();
   for (uint64_t saved = 0, number = 0;;) {
@@ -70,25 +65,35 @@ static void save_series(const struct request *request, struct target *target, co
       // An earlier series is continued, not replaced.
       char *name = numbered(path, ++number);
       for (; access(name, F_OK) == 0; name = numbered(path, ++number)) free(name);
-      save_one(request, target, name);
+      save_one(job, name);
       free(name);
       if (++saved == request->count) return;
     }
     due_ns = MAX(due_ns + request->every_ns, steady_ns());
     wait_until(due_ns, source);
-    struct failure failure;
-    if (!source_sample(source, &failure)) die(&failure);
+    struct message failure;
+    if (!source->sample(source, &failure)) die(&failure);
     if (source->state == SOURCE_EXITED) {
       warnx("process %u has exited, after %s", source->pid, format_amount(saved, "snapshot").text);
       return;
     }
-    summarise(&target->summary, source, target->summary.namer);
+    summarise(&target->summary, source, target->summary.resolver);
   }
 }
 
-void save(const struct request *request, struct target *target) {
-  char *path = request->output ? must_have(strdup(request->output))
-                               : new_snapshot_name(target->summary.process.pid);
-  (request->every_ns ? save_series : save_one)(request, target, path);
+static void save(struct job *job) {
+  const char *output = job->request.output;
+  char *path = output ? must_have(strdup(output)) : new_snapshot_name(summary_of(job)->process.pid);
+  (job->request.every_ns ? save_series : save_one)(job, path);
   free(path);
 }
+
+const struct command save_command = {
+    .name = "save",
+    .synopsis = "save TARGET",
+    .help = "write a snapshot, which any command can read later",
+    .operands = ONE_TARGET,
+    .flags = FLAG_EVERY | FLAG_COUNT,
+    .formats = {TEXT_FORMAT(write_text), JSON_FORMAT(write_json)},
+    .write_files = save,
+};

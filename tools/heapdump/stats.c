@@ -1,100 +1,72 @@
-#include "common/describe.h"
-#include "common/tables.h"
 #include "heapdump/commands.h"
-#include "heapdump/csv.h"
-#include "heapdump/prometheus.h"
+#include "heapdump/formats.h"
+#include "render/csv.h"
+#include "render/describe.h"
+#include "render/tables.h"
 
-#include <string.h>
+enum { CLASSES, THREADS, ERRORS, TOTALS };
 
-static const struct {
-  const char *name;
-  void (*tabulate)(struct table *, const struct summary *);
-} tables[] = {
-    {"classes", tabulate_classes},
-    {"threads", tabulate_threads},
-    {"errors", tabulate_errors},
-};
-
-void print_header(const struct job *job, const struct summary *summary) {
-  print_title(job->out, &summary->process, job->width);
-  print_totals(job->out, &summary->totals, job->width, false);
-  fputc('\n', job->out);
+static void tabulate(struct table *table, int which, const struct summary *summary) {
+  static void (*const functions[])(struct table *,
+                                   const struct summary *) = {[CLASSES] = tabulate_classes,
+                                                              [THREADS] = tabulate_threads,
+                                                              [ERRORS] = tabulate_errors,
+                                                              [TOTALS] = tabulate_totals};
+  functions[which](table, summary);
 }
 
-static void print_stats(const struct job *job, const struct summary *summary) {
+static void write_text(const struct job *job) {
+  const struct summary *summary = summary_of(job);
   struct table table = {.columns = NULL};
-  print_header(job, summary);
-  tabulate_classes(&table, summary);
-  print_table(job->out, &table, job->width);
-  fputc('\n', job->out);
-  tabulate_threads(&table, summary);
-  print_table(job->out, &table, job->width);
+  print_header(job->out, summary, job->width, false);
+  for (int which = CLASSES; which <= THREADS; which++) {
+    fputc('\n', job->out);
+    tabulate(&table, which, summary);
+    print_table(job->out, &table, job->width);
+  }
   table_release(&table);
   for (size_t i = 0; i < summary->errors.count; i++) {
     fputc('\n', job->out);
     print_error(job->out, &summary->errors.items[i]);
   }
-  print_notes(job->out, summary);
+  print_notes(job->out, all_notes(summary));
 }
 
-static void json_modules(struct json *json, const struct target *target) {
-  json_open(json, "modules", '[');
-  for (uint32_t i = 0; i < namer_module_count(target->summary.namer); i++) {
-    const struct module *module = namer_module(target->summary.namer, i + 1);
-    if (!module) continue;
-    json_open_inline(json, NULL, '{');
-    json_string(json, "path", module->path);
-    json_string(json, "build_id", module->build_id);
-    json_fields(json, module_columns, 0, module);
-    json_close(json, '}');
-  }
-  json_close(json, ']');
-}
-
-static void json_stats(struct json *json, const struct target *target) {
+void json_stats(struct json *json, const struct summary *summary) {
   struct table table = {.columns = NULL};
-  json_begin_document(json, &target->summary);
-  for (size_t i = 0; i < COUNT_OF(tables); i++) {
-    tables[i].tabulate(&table, &target->summary);
-    json_table(json, tables[i].name, &table);
+  for (int which = CLASSES; which <= ERRORS; which++) {
+    tabulate(&table, which, summary);
+    json_table(json, stats_command.tables[which], &table);
   }
-  table_release(&table);
-  json_modules(json, target);
-}
-
-static void print_stats_csv(FILE *out, const struct summary *summary, const char *name) {
-  struct table table = {.columns = totals_columns};
-  *ARRAY_APPEND(table.rows) = &summary->totals;
-  for (size_t i = 0; i < COUNT_OF(tables); i++)
-    if (strcmp(name, tables[i].name) == 0) tables[i].tabulate(&table, summary);
-  print_csv(out, &table);
+  tabulate_modules(&table, summary);
+  json_table(json, "modules", &table);
   table_release(&table);
 }
 
-void write_stats(const struct job *job) {
-  const struct request *request = job->request;
-  const struct target *target = &job->targets[0];
-  struct json json = {.out = job->out};
-  switch (request->format) {
-  case FORMAT_PROMETHEUS: print_prometheus(job->out, job->targets, job->target_count); break;
-  case FORMAT_CSV:
-    print_stats_csv(job->out, &target->summary, request->table ? request->table : "classes");
-    break;
-  case FORMAT_JSON:
-    json_stats(&json, target);
-    json_end_document(&json, &target->summary);
-    break;
-  default: print_stats(job, &target->summary);
-  }
+static void write_json(const struct job *job) {
+  struct json json = json_begin_document(job->out, summary_of(job));
+  json_stats(&json, summary_of(job));
+  json_end_document(&json, all_notes(summary_of(job)));
 }
 
-void write_overview(const struct job *job) {
-  if (job->request->format == FORMAT_TEXT) {
-    write_map(job);
-    return;
-  }
-  struct json json = {.out = job->out};
-  json_stats(&json, &job->targets[0]);
-  json_segments(&json, &job->targets[0]);
-  json_end_document(&json, &job->targets[0].summary);
+static void write_csv(const struct job *job) {
+  struct table table = {.columns = NULL};
+  tabulate(&table, job->request.table == DEFAULT_TABLE ? CLASSES : job->request.table,
+           summary_of(job));
+  print_csv(job->out, &table);
+  table_release(&table);
 }
+
+const struct command stats_command = {
+    .name = "stats",
+    .synopsis = "stats TARGET",
+    .help = "totals, size classes, threads and errors",
+    .operands = ONE_TARGET,
+    .flags = FLAG_TABLE | FLAG_ALL,
+    .tables =
+        {[CLASSES] = "classes", [THREADS] = "threads", [ERRORS] = "errors", [TOTALS] = "totals"},
+    .formats = {TEXT_FORMAT(write_text),
+                JSON_FORMAT(write_json),
+                CSV_FORMAT(write_csv),
+                {"prometheus", ".prom", write_prometheus, .traits = FORMAT_MANY_TARGETS}},
+};

@@ -1,7 +1,7 @@
-#include "common/map_grid.h"
-#include "common/style.h"
-#include "common/units.h"
-#include "heapdump/picture.h"
+#include "heapdump/formats.h"
+#include "render/map_grid.h"
+#include "render/notes.h"
+#include "render/style.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -62,12 +62,12 @@ static void print_guard(FILE *out, double x, size_t y) {
 // `y` is the top of the line.
 static void print_words(FILE *out, int x, size_t y, const char *attributes, const char *text,
                         int columns) {
-  struct draft fitted;
-  print_fitted(draft_begin(&fitted), text, MIN(columns, text_width(text)));
+  struct memstream fitted;
+  print_fitted(memstream_open(&fitted), text, MIN(columns, text_width(text)));
   fprintf(out, "<text x=\"%d\" y=\"%zu\"%s>", x, y + 12, attributes);
-  print_markup_text(out, draft_text(&fitted));
+  print_markup_text(out, memstream_text(&fitted));
   fputs("</text>\n", out);
-  draft_release(&fitted);
+  memstream_close(&fitted);
 }
 
 static double x_of(const struct map_row *row, uint64_t address) {
@@ -99,12 +99,12 @@ static size_t print_row(FILE *out, const struct heap_map *map, const struct map_
                         size_t y) {
   const struct map_segment *segment = row->segment;
   if (row->start == segment->start) {
-    struct draft details;
-    print_segment(draft_begin(&details), segment);
+    struct memstream details;
+    print_segment(memstream_open(&details), segment);
     fputs("<g><title>", out);
-    print_markup_text(out, draft_text(&details));
+    print_markup_text(out, memstream_text(&details));
     fputs("</title>\n", out);
-    draft_release(&details);
+    memstream_close(&details);
     print_words(out, MARGIN, y, "", figure_of("0x%" PRIx64, row->start).text, 15);
     print_words(out, RIGHT + 76, y, " text-anchor=\"end\"", format_bytes(segment->live_bytes).text,
                 10);
@@ -152,39 +152,43 @@ static void print_legend(FILE *out, const struct map_grid *grid, size_t y) {
 enum { LINE_COLUMNS = 165 };
 
 static void print_heading(FILE *out, const struct summary *summary) {
-  const struct process_facts *process = &summary->process;
+  const struct process_info *process = &summary->process;
   const struct totals *totals = &summary->totals;
   print_words(out, MARGIN, MARGIN, " font-size=\"16\" font-weight=\"bold\"", process->command, 120);
-  struct draft line;
-  fprintf(draft_begin(&line),
+  struct memstream line;
+  fprintf(memstream_open(&line),
           "pid %" PRIu64 ", %s mode, %s: %s live in %s, %s committed, %s quarantined, %s "
           "fragmentation, %s",
-          process->pid, process->mode, format_local_time(process->time_ns).text,
+          process->pid, process->mode_name, format_local_time(process->time_ns).text,
           format_bytes(totals->usage.live_bytes).text,
           format_amount(totals->usage.live_blocks, "block").text,
           format_bytes(totals->committed_bytes).text, format_bytes(totals->quarantined_bytes).text,
           format_percent(totals->fragmentation).text, format_amount(totals->errors, "error").text);
-  print_words(out, MARGIN, MARGIN + LINE + 4, "", draft_text(&line), LINE_COLUMNS);
-  draft_release(&line);
+  print_words(out, MARGIN, MARGIN + LINE + 4, "", memstream_text(&line), LINE_COLUMNS);
+  memstream_close(&line);
 }
 
-void print_svg(FILE *out, const struct summary *summary, const struct heap_map *map) {
+void write_svg(const struct job *job) {
+  FILE *out = job->out;
+  const struct heap_map *map = &job->map;
+  struct notes notes = gap_notes(summary_of(job));
   struct map_grid grid = {.map = map};
   map_grid_build(&grid, map, CELLS, map_scale_for(map, CELLS, ROWS_WANTED));
   size_t height = TOP + grid.rows.count * ROW_HEIGHT + map->segments.count * SEGMENT_GAP +
-                  summary->notes.count * LINE + MARGIN;
+                  notes.lines.count * LINE + MARGIN;
   fprintf(out,
           "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"%d\" height=\"%zu\" "
           "viewBox=\"0 0 %d %zu\" font-family=\"monospace\" font-size=\"12\" fill=\"#222\">\n"
           "<rect width=\"100%%\" height=\"100%%\" fill=\"#fff\"/>\n",
           WIDTH, height, WIDTH, height);
-  print_heading(out, summary);
+  print_heading(out, summary_of(job));
   print_legend(out, &grid, TOP - LINE - SEGMENT_GAP);
   size_t y = TOP;
   for (size_t i = 0; i < grid.rows.count; i++) y = print_row(out, map, &grid.rows.items[i], y);
-  for (size_t i = 0; i < summary->notes.count; i++, y += LINE)
-    print_words(out, MARGIN, y, " fill=\"" GUARD_COLOUR "\"", summary->notes.items[i].text,
+  for (size_t i = 0; i < notes.lines.count; i++, y += LINE)
+    print_words(out, MARGIN, y, " fill=\"" GUARD_COLOUR "\"", notes.lines.items[i].text,
                 LINE_COLUMNS);
   fputs("</svg>\n", out);
   free(grid.rows.items);
+  free(notes.lines.items);
 }

@@ -1,88 +1,76 @@
 // From the top: header, graph, tabs, the view, what needs saying, and the key bar.
-#include "common/describe.h"
-#include "common/style.h"
 #include "heaptop/graph.h"
 #include "heaptop/screen.h"
 #include "heaptop/terminal.h"
+#include "render/describe.h"
+#include "render/notes.h"
+#include "render/style.h"
 
 #include <string.h>
 
 // As the screen gets lower, the graph goes first, then the totals.
-enum { LEAST_BODY = 6, LINES_FOR_GRAPH = 16, LINES_PER_GRAPH_LINE = 8, MOST_REMARKS = 3 };
-enum { COLUMNS_FOR_TITLES = 60, COLUMNS_FOR_GROWTH = 70 };
-
-struct hint {
-  const char *name, *action;
-  int key;
-};
+enum { LEAST_BODY = 6, LINES_FOR_GRAPH = 16, LINES_PER_GRAPH_LINE = 8, MOST_NOTICES = 3 };
+enum { COLUMNS_FOR_TITLES = 60, COLUMNS_FOR_STATUS = 70 };
 
 static void add_button(struct screen *screen, int y, int x, int width, int key) {
   *ARRAY_APPEND(screen->buttons) = (struct button){y, x, width, key};
 }
 
-static int draw_and_release(int y, struct draft *lines, int count) {
-  int drawn = draw_lines(y, draft_text(lines), count);
-  draft_release(lines);
+static int draw_and_release(int y, struct memstream *lines, int count) {
+  int drawn = draw_lines(y, memstream_text(lines), count);
+  memstream_close(lines);
   return drawn;
 }
 
 static int draw_header(const struct screen *screen) {
   const struct watch *watch = screen->watch;
-  struct draft lines;
-  FILE *out = draft_begin(&lines);
-  if (screen->view == VIEW_PICKER) {
+  struct memstream lines;
+  FILE *out = memstream_open(&lines);
+  if (is_picking(screen))
     fputs(STRONG "Processes under Heapward" PLAIN "  Choose one to watch.\n", out);
-  } else {
-    print_title(out, &watch->now.process, COLS);
-    print_totals(out, &watch->now.totals, COLS, watch->features & WITH_RATES);
-  }
+  else
+    print_header(out, &watch->now, COLS, watch->features & WITH_RATES);
   int y = draw_and_release(0, &lines, MAX(LINES - LEAST_BODY - 2, 1));
   int height = LINES / LINES_PER_GRAPH_LINE;
-  if (screen->view == VIEW_PICKER || watch->source.state == SOURCE_FILE ||
-      LINES - y < LINES_FOR_GRAPH)
-    return y;
-  print_graph(draft_begin(&lines), watch, COLS, height);
+  if (is_picking(screen) || !watch->source.sample || LINES - y < LINES_FOR_GRAPH) return y;
+  print_graph(memstream_open(&lines), watch, COLS, height);
   return y + draw_and_release(y, &lines, height);
 }
 
 static void print_status(FILE *out, const struct screen *screen) {
-  const struct watch *watch = screen->watch;
-  const char *filter = screen->filters[screen->view];
+  const struct pane *pane = screen->pane;
+  const char *filter = pane->filter;
   if (screen->paused) fputs(ALERT "  PAUSED", out);
   if (filter[0]) {
     char *shown = printable(filter);
     fprintf(out, CAUTION "  filter: %s", shown);
     free(shown);
   }
-  bool has_room = COLS >= COLUMNS_FOR_GROWTH && !screen->paused && !filter[0];
-  if (has_room && screen->view == VIEW_MAP)
-    fprintf(out, FAINT "  %s", format_amount(screen->map.map.segments.count, "segment").text);
-  if (has_room && (screen->view == VIEW_CLASSES || screen->view == VIEW_SITES) &&
-      watch->features & WITH_GROWTH)
-    fprintf(out, FAINT "  growth over %s",
-            format_duration(watch_history(watch, 0)->time_ns - watch->marked_ns).text);
+  if (COLS >= COLUMNS_FOR_STATUS && !screen->paused && !filter[0] && pane->view->print_status)
+    pane->view->print_status(out, pane, screen->watch);
 }
 
 static void draw_tabs(struct screen *screen, int y) {
-  struct draft line;
-  FILE *out = draft_begin(&line);
+  struct memstream line;
+  FILE *out = memstream_open(&line);
   struct button chosen = {.width = 0};
   int x = 0;
-  for (enum view view = VIEW_CLASSES; screen->view != VIEW_PICKER && view < VIEW_PICKER; view++) {
-    bool titled = COLS >= COLUMNS_FOR_TITLES || view == screen->view;
-    bool alarming = view == VIEW_ERRORS && screen->watch->now.totals.errors > 0;
-    struct figure tab = figure_of(LABEL " %d %s%s%s", view + 1, alarming ? ALERT : PLAIN,
-                                  titled ? views[view].title : "", titled ? " " : "");
+  for (int i = 0; !is_picking(screen) && i < TABS; i++) {
+    const struct view *view = views[i];
+    bool titled = COLS >= COLUMNS_FOR_TITLES || i == screen->tab;
+    bool alarming = view->is_alarming && view->is_alarming(&screen->watch->now);
+    struct figure tab = figure_of(LABEL " %d %s%s%s", i + 1, alarming ? ALERT : PLAIN,
+                                  titled ? view->title : "", titled ? " " : "");
     fputs(tab.text, out);
-    add_button(screen, y, x, text_width(tab.text), '1' + (int)view);
-    if (view == screen->view) chosen = screen->buttons.items[screen->buttons.count - 1];
+    add_button(screen, y, x, text_width(tab.text), '1' + i);
+    if (i == screen->tab) chosen = screen->buttons.items[screen->buttons.count - 1];
     x += text_width(tab.text);
   }
-  struct draft status;
-  print_status(draft_begin(&status), screen);
-  const char *text = draft_text(&status);
+  struct memstream status;
+  print_status(memstream_open(&status), screen);
+  const char *text = memstream_text(&status);
   fprintf(out, "%*s%s", MAX(COLS - x - text_width(text), 0), "", text);
-  draft_release(&status);
+  memstream_close(&status);
   draw_and_release(y, &line, 1);
   if (chosen.width > 0) highlight(y, chosen.x, chosen.width);
 }
@@ -112,38 +100,37 @@ static size_t count_lines(const char *text) {
 }
 
 // Turns `text` into its wrapped form, and returns that.
-static const char *wrap(struct draft *text) {
-  char *unwrapped = must_have(strdup(draft_text(text)));
-  draft_release(text);
-  print_wrapped(draft_begin(text), unwrapped, COLS);
+static const char *wrap(struct memstream *text) {
+  char *unwrapped = must_have(strdup(memstream_text(text)));
+  memstream_close(text);
+  print_wrapped(memstream_open(text), unwrapped, COLS);
   free(unwrapped);
-  return draft_text(text);
+  return memstream_text(text);
 }
 
 // They end above line `bottom`. Returns how many lines they take.
-static int draw_remarks(const struct screen *screen, int bottom, int room) {
-  struct draft lines;
-  FILE *out = draft_begin(&lines);
+static int draw_notices(const struct screen *screen, int bottom, int room) {
+  struct memstream lines;
+  FILE *out = memstream_open(&lines);
   if (screen->message.text[0]) fprintf(out, STRONG "%s\n", screen->message.text);
-  if (screen->view != VIEW_PICKER) {
-    if (screen->trouble.text[0]) fprintf(out, ALERT "%s\n", screen->trouble.text);
-    if (watch_fate(screen->watch)) fprintf(out, ALERT "%s\n", watch_fate(screen->watch));
-    print_notes(out, &screen->watch->now);
+  if (!is_picking(screen)) {
+    if (screen->sample_failure.text[0]) fprintf(out, ALERT "%s\n", screen->sample_failure.text);
+    if (watch_end_notice(screen->watch))
+      fprintf(out, ALERT "%s\n", watch_end_notice(screen->watch));
+    print_notes(out, all_notes(&screen->watch->now));
   }
-  int count = MIN((int)count_lines(wrap(&lines)), MIN(room, MOST_REMARKS));
+  int count = MIN((int)count_lines(wrap(&lines)), MIN(room, MOST_NOTICES));
   return draw_and_release(bottom - count, &lines, count);
 }
 
 static void draw_overlay(struct screen *screen) {
   struct area area = screen->body;
-  struct draft lines;
-  FILE *out = draft_begin(&lines);
+  struct memstream lines;
+  FILE *out = memstream_open(&lines);
   if (screen->overlay == OVERLAY_HELP)
     print_help(out);
-  else if (screen->view == VIEW_MAP)
-    map_pane_print_details(out, &screen->map);
   else
-    table_pane_print_details(out, &screen->panes[screen->view]);
+    screen->pane->view->type->print_details(out, screen->pane);
   const char *text = wrap(&lines);
   size_t hidden = excess(count_lines(text), (size_t)area.height);
   screen->overlay_top = MIN(screen->overlay_top, hidden);
@@ -155,21 +142,17 @@ static void draw_overlay(struct screen *screen) {
     draw_line(area.y + shown,
               figure_of(FAINT "%zu more lines below", hidden - screen->overlay_top + 1).text,
               AS_STYLED);
-  draft_release(&lines);
+  memstream_close(&lines);
 }
 
 static void draw_view(struct screen *screen) {
-  struct table_pane *pane = &screen->panes[screen->view];
-  if (screen->view == VIEW_MAP)
-    map_pane_draw(&screen->map, screen->body);
-  else
-    table_pane_draw(pane, screen->body);
-  if ((screen->view == VIEW_MAP ? screen->map.grid.rows.count : pane->table.rows.count) > 0) return;
-
-  struct failure words = {"Nothing matches the filter; Esc clears it."};
-  if (!screen->filters[screen->view][0]) explain_empty_view(screen->view, screen->watch, &words);
-  struct draft lines;
-  fputs(words.text, draft_begin(&lines));
+  struct pane *pane = screen->pane;
+  pane->view->type->draw(pane, screen->body);
+  if (pane->rows > 0) return;
+  struct memstream lines;
+  fputs(pane->filter[0] ? "Nothing matches the filter; Esc clears it."
+                        : explain_empty(pane->view, screen->watch),
+        memstream_open(&lines));
   wrap(&lines);
   draw_and_release(screen->body.y + 1, &lines, screen->body.height - 1);
 }
@@ -177,34 +160,22 @@ static void draw_view(struct screen *screen) {
 static const struct hint *hints_for(const struct screen *screen) {
   static const struct hint overlay[] = {
       {"Esc", "Back", KEY_ESCAPE}, {"PgDn", "More", KEY_NPAGE}, {"q", "Quit", 'q'}, {.key = 0}};
-  static const struct hint picker[] = {
-      {"?", "Help", '?'}, {"Enter", "Watch", '\n'}, {"/", "Search", '/'}, {"\\", "Filter", '\\'},
-      {">", "Sort", '>'}, {"I", "Invert", 'I'},     {"q", "Quit", 'q'},   {.key = 0}};
-  static const struct hint map[] = {
-      {"?", "Help", '?'}, {"Enter", "Pages", '\n'}, {"+", "Zoom in", '+'},
-      {"-", "Out", '-'},  {"/", "Search", '/'},     {"p", "Pause", 'p'},
-      {"s", "Save", 's'}, {"q", "Quit", 'q'},       {.key = 0}};
-  static const struct hint table[] = {{"?", "Help", '?'},   {"Enter", "Open", '\n'},
-                                      {"/", "Search", '/'}, {"\\", "Filter", '\\'},
-                                      {">", "Sort", '>'},   {"m", "Mark", 'm'},
-                                      {"p", "Pause", 'p'},  {"s", "Save", 's'},
-                                      {"q", "Quit", 'q'},   {.key = 0}};
+  const struct view *view = screen->pane->view;
   if (screen->overlay != NO_OVERLAY) return overlay;
-  if (screen->view == VIEW_PICKER) return picker;
-  return screen->view == VIEW_MAP ? map : table;
+  return view->hints ? view->hints : view->type->hints;
 }
 
 static void draw_key_bar(struct screen *screen, int y) {
-  struct draft line;
-  FILE *out = draft_begin(&line);
+  struct memstream line;
+  FILE *out = memstream_open(&line);
   if (screen->prompt != NO_PROMPT) {
     bool searching = screen->prompt == PROMPT_SEARCH;
-    char *phrase = printable(searching ? screen->search : screen->filters[screen->view]);
+    char *query = printable(searching ? screen->search : screen->pane->filter);
     bool failed = searching && screen->search_failed;
     fprintf(out, HEADING "%s: %s%s" PLAIN "_%s" FAINT "   Enter keeps, Esc clears",
-            searching ? "Search" : "Filter", failed ? ALERT : PLAIN, phrase,
+            searching ? "Search" : "Filter", failed ? ALERT : PLAIN, query,
             failed ? "  (not found)" : "");
-    free(phrase);
+    free(query);
   } else {
     int x = 0;
     for (const struct hint *hint = hints_for(screen); hint->key; hint++) {
@@ -230,7 +201,7 @@ void draw_screen(struct screen *screen) {
   }
   int bottom = MAX(LINES - 1, y);
   draw_key_bar(screen, bottom);
-  if (screen->overlay != OVERLAY_HELP) bottom -= draw_remarks(screen, bottom, (bottom - y) / 2);
+  if (screen->overlay != OVERLAY_HELP) bottom -= draw_notices(screen, bottom, (bottom - y) / 2);
   screen->body = (struct area){y, bottom - y};
   if (screen->overlay != NO_OVERLAY)
     draw_overlay(screen);

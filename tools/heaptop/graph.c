@@ -1,7 +1,7 @@
 #include "heaptop/graph.h"
 
-#include "common/style.h"
-#include "common/units.h"
+#include "render/style.h"
+#include "render/units.h"
 
 enum { LABEL_WIDTH = 9, STEPS = 8, LEAST_RANGE_DIVISOR = 16 };
 
@@ -15,7 +15,7 @@ static const char *column_glyph(int steps) {
 // The scale spans what is shown rather than starting at zero, so that slow growth can be seen.
 void print_graph(FILE *out, const struct watch *watch, int width, int height) {
   size_t columns = (size_t)MAX(width - LABEL_WIDTH - 2, 1);
-  const struct moment *oldest = watch_history(watch, 0);
+  const struct history_point *oldest = watch_history(watch, 0);
   uint64_t low = oldest->live_bytes;
   uint64_t high = low;
   for (size_t age = 1; age < columns && watch_history(watch, age); age++) {
@@ -35,9 +35,9 @@ void print_graph(FILE *out, const struct watch *watch, int width, int height) {
     fprintf(out, "%s%*s%s " FAINT "%s" GOOD, level == 0 || level == height - 1 ? LABEL : FAINT,
             MAX(LABEL_WIDTH - text_width(label.text), 0), "", label.text, glyph("│", "|"));
     for (size_t age = columns; age-- > 0;) {
-      const struct moment *moment = watch_history(watch, age);
-      double part = moment ? ratio_of(moment->live_bytes - low, high - low) : 0;
-      int steps = moment ? 1 + (int)(part * (height * STEPS - 1)) : 0;
+      const struct history_point *point = watch_history(watch, age);
+      double part = point ? ratio_of(point->live_bytes - low, high - low) : 0;
+      int steps = point ? 1 + (int)(part * (height * STEPS - 1)) : 0;
       fputs(column_glyph(steps - level * STEPS), out);
     }
     fputc('\n', out);

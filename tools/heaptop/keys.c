@@ -1,7 +1,8 @@
-// What each key and click does.
-#include "common/style.h"
-#include "heaptop/actions.h"
+// What each key and click does, but for those that belong to one type of pane.
+#include "heaptop/screen.h"
+#include "heaptop/table_pane.h"
 #include "heaptop/terminal.h"
+#include "render/style.h"
 
 #include <string.h>
 
@@ -9,7 +10,104 @@
 
 enum { KEY_DELETE_BACK = 0x7f, WHEEL_ROWS = 3 };
 
-enum scope { ANYWHERE, IN_TABLES, IN_MAP, WHILE_WATCHING };
+// The actions. A `direction` is 1 or -1, and enums come as int from the table of bindings.
+
+static void move_by(struct screen *screen, long rows) {
+  if (screen->overlay != NO_OVERLAY)
+    screen->overlay_top = step_within(screen->overlay_top, rows, TO_THE_END);
+  else
+    screen->pane->view->type->move_cursor(screen->pane, rows);
+}
+
+static void move_rows(struct screen *screen, int direction) { move_by(screen, direction); }
+
+static void move_pages(struct screen *screen, int direction) {
+  int rows = screen->overlay == NO_OVERLAY ? screen->pane->page_height : screen->body.height - 1;
+  move_by(screen, direction * MAX(rows, 1));
+}
+
+static void move_to_end(struct screen *screen, int direction) {
+  move_by(screen, direction * TO_THE_END);
+}
+
+static void show_tab(struct screen *screen, int tab) {
+  if (screen->watch->is_open) screen_show(screen, tab);
+}
+
+static void show_neighbour(struct screen *screen, int direction) {
+  screen_show(screen, (screen->tab + TABS + direction) % TABS);
+}
+
+static void toggle_overlay(struct screen *screen, int overlay) {
+  screen->overlay = screen->overlay == (enum overlay)overlay ? NO_OVERLAY : (enum overlay)overlay;
+  screen->overlay_top = 0;
+}
+
+static void open_row(struct screen *screen) {
+  struct pane *pane = screen->pane;
+  if (screen->overlay != NO_OVERLAY) {
+    screen->overlay = NO_OVERLAY;
+    return;
+  }
+  if (pane->view->type->open && !pane->view->type->open(pane)) return;
+  if (is_picking(screen)) {
+    const struct process_row *row = table_pane_row(pane);
+    screen_watch(screen, (uint32_t)row->process.pid);
+  } else {
+    toggle_overlay(screen, OVERLAY_DETAILS);
+  }
+}
+
+static void go_back(struct screen *screen) {
+  if (screen->overlay != NO_OVERLAY) {
+    screen->overlay = NO_OVERLAY;
+  } else if (screen->pane->filter[0]) {
+    screen->pane->filter[0] = '\0';
+    screen_arrange(screen);
+  } else if (is_picking(screen)) {
+    show_tab(screen, screen->tab);
+  }
+}
+
+static bool search_from(struct screen *screen, int first, int direction) {
+  return screen->pane->view->type->search(screen->pane, screen->search, first, direction);
+}
+
+static void search_again(struct screen *screen, int direction) {
+  if (!screen->search[0])
+    message_set(&screen->message, "Press / to search.");
+  else if (!search_from(screen, direction, direction))
+    message_set(&screen->message, "Not found: %s", screen->search);
+}
+
+static void begin_prompt(struct screen *screen, int prompt) {
+  screen->prompt = (enum prompt)prompt;
+  screen->overlay = NO_OVERLAY;
+  screen->search_failed = false;
+  if (prompt == PROMPT_SEARCH) screen->search[0] = '\0';
+}
+
+static void set_mark(struct screen *screen) {
+  if (!(screen->watch->features & WITH_GROWTH)) {
+    message_set(&screen->message, "A file does not grow; compare two with heapdump diff.");
+    return;
+  }
+  watch_mark(screen->watch);
+  screen_arrange(screen);
+  message_set(&screen->message, "Growth now counts from here. Press G to sort by it.");
+}
+
+static void save_sample(struct screen *screen) {
+  char *name = new_snapshot_name(screen->watch->now.process.pid);
+  if (save_snapshot(&screen->watch->source.snapshot, name, &screen->message))
+    message_set(&screen->message, "Saved %s", name);
+  free(name);
+}
+
+static void toggle_pause(struct screen *screen) { screen->paused = !screen->paused; }
+static void quit(struct screen *screen) { screen->finished = true; }
+
+enum scope { ANYWHERE, WHILE_WATCHING };
 
 // A binding has either `act`, or `act_with` and its argument.
 static const struct binding {
@@ -21,43 +119,27 @@ static const struct binding {
 } bindings[] = {
     {{'\t'}, WHILE_WATCHING, .act_with = show_neighbour, 1},
     {{KEY_BTAB}, WHILE_WATCHING, .act_with = show_neighbour, -1},
-    {{'1'}, .act_with = show_view, VIEW_CLASSES},
-    {{'2'}, .act_with = show_view, VIEW_THREADS},
-    {{'3'}, .act_with = show_view, VIEW_MAP},
-    {{'4'}, .act_with = show_view, VIEW_SITES},
-    {{'5'}, .act_with = show_view, VIEW_ERRORS},
     {{KEY_UP, 'k'}, .act_with = move_rows, -1},
     {{KEY_DOWN, 'j'}, .act_with = move_rows, 1},
     {{KEY_PPAGE}, .act_with = move_pages, -1},
     {{KEY_NPAGE}, .act_with = move_pages, 1},
     {{KEY_HOME}, .act_with = move_to_end, -1},
     {{KEY_END}, .act_with = move_to_end, 1},
-    {{KEY_LEFT}, IN_MAP, .act_with = move_cells, -1},
-    {{KEY_RIGHT}, IN_MAP, .act_with = move_cells, 1},
     {{'\n', KEY_ENTER}, .act = open_row},
     {{KEY_ESCAPE}, .act = go_back},
-    {{'>', '.', KEY_F(6)}, IN_TABLES, .act_with = sort_by_neighbour, 1},
-    {{'<', ','}, IN_TABLES, .act_with = sort_by_neighbour, -1},
-    {{'L'}, IN_TABLES, .act_with = sort_by_letter, 'L'},
-    {{'A'}, IN_TABLES, .act_with = sort_by_letter, 'A'},
-    {{'G'}, IN_TABLES, .act_with = sort_by_letter, 'G'},
-    {{'I', 'i'}, IN_TABLES, .act = invert_order},
     {{'/', KEY_F(3)}, .act_with = begin_prompt, PROMPT_SEARCH},
     {{'n'}, .act_with = search_again, 1},
     {{'N'}, .act_with = search_again, -1},
     {{'\\', 'f', KEY_F(4)}, .act_with = begin_prompt, PROMPT_FILTER},
-    {{'+', '='}, IN_MAP, .act_with = zoom_map, 1},
-    {{'-'}, IN_MAP, .act_with = zoom_map, -1},
     {{'m', KEY_F(5)}, WHILE_WATCHING, .act = set_mark},
     {{'p', ' ', 'Z'}, .act = toggle_pause},
     {{'s', KEY_F(2)}, WHILE_WATCHING, .act = save_sample},
-    {{'o'}, .act = pick_process},
+    {{'o'}, .act_with = screen_show, PICKER},
     {{'?', 'h', KEY_F(1)}, .act_with = toggle_overlay, OVERLAY_HELP},
     {{'q', KEY_F(10)}, .act = quit},
 };
 
 static const char *const help_lines[][2] = {
-    {"Tab 1-5", "classes, threads, map, sites, errors"},
     {"arrows j k", "move; also PgUp, PgDn, Home, End"},
     {"Enter", "open: a site's stack, an error, the pages of a cell"},
     {"Esc", "go back, or clear the filter"},
@@ -78,6 +160,9 @@ static const char *const help_lines[][2] = {
 
 void print_help(FILE *out) {
   fputs(STRONG "heaptop: keys\n\n", out);
+  fprintf(out, HEADING "%11s  " PLAIN, figure_of("Tab 1-%d", TABS).text);
+  print_view_names(out, ", ");
+  fputc('\n', out);
   for (size_t i = 0; i < COUNT_OF(help_lines); i++)
     fprintf(out, HEADING "%11s  " PLAIN "%s\n", help_lines[i][0], help_lines[i][1]);
   fputs("\nClick a tab, a heading, a row or a key. The wheel scrolls.\n"
@@ -86,40 +171,29 @@ void print_help(FILE *out) {
         out);
 }
 
-static bool is_in_scope(const struct screen *screen, enum scope scope) {
-  switch (scope) {
-  case IN_TABLES: return screen->view != VIEW_MAP;
-  case IN_MAP: return screen->view == VIEW_MAP;
-  case WHILE_WATCHING: return screen->view != VIEW_PICKER;
-  default: return true;
+static bool act_on_reply(struct screen *screen, enum reply reply) {
+  if (reply == REPLY_OPEN) open_row(screen);
+  if (reply == REPLY_REARRANGE) {
+    screen->overlay = NO_OVERLAY;
+    screen_arrange(screen);
   }
+  return reply != REPLY_IGNORED;
 }
 
 static void press(struct screen *screen, int key) {
-  for (const struct binding *binding = bindings; binding < bindings + COUNT_OF(bindings); binding++)
+  if (act_on_reply(screen, screen->pane->view->type->press(screen->pane, key))) return;
+  if (key >= '1' && key < '1' + TABS) show_tab(screen, key - '1');
+  for (const struct binding *binding = bindings; binding < bindings + COUNT_OF(bindings);
+       binding++) {
+    if (binding->scope == WHILE_WATCHING && is_picking(screen)) continue;
     for (size_t i = 0; i < COUNT_OF(binding->keys) && binding->keys[i]; i++) {
-      if (binding->keys[i] != key || !is_in_scope(screen, binding->scope)) continue;
+      if (binding->keys[i] != key) continue;
       if (binding->act)
         binding->act(screen);
       else
         binding->act_with(screen, binding->argument);
       return;
     }
-}
-
-// A second click on a row or a cell opens it.
-static void click_in_view(struct screen *screen, int line, int x) {
-  struct table_pane *pane = pane_of(screen);
-  size_t row = pane->top + (size_t)line - 1;
-  if (screen->view == VIEW_MAP) {
-    if (map_pane_point(&screen->map, line, x)) open_row(screen);
-  } else if (line == 0) {
-    const struct column *column = table_pane_column_at(pane, x);
-    sort_by(screen, column, column == pane->table.sorted_by && !pane->table.inverted);
-  } else if (row == pane->cursor) {
-    open_row(screen);
-  } else if (row < pane->table.rows.count) {
-    table_pane_move(pane, (long)row - (long)pane->cursor);
   }
 }
 
@@ -137,27 +211,27 @@ static void handle_mouse(struct screen *screen) {
   }
   int line = event.y - screen->body.y;
   if (line >= 0 && line < screen->body.height && screen->overlay == NO_OVERLAY)
-    click_in_view(screen, line, event.x);
+    act_on_reply(screen, screen->pane->view->type->click(screen->pane, line, event.x));
 }
 
 // Returns false for a key that is not for the prompt.
 static bool type_in_prompt(struct screen *screen, int key) {
   bool searching = screen->prompt == PROMPT_SEARCH;
-  char *phrase = searching ? screen->search : screen->filters[screen->view];
-  size_t length = strlen(phrase);
+  char *query = searching ? screen->search : screen->pane->filter;
+  size_t length = strlen(query);
   if (key == KEY_ESCAPE || key == CONTROL('u')) {
     length = 0;
   } else if (key == KEY_BACKSPACE || key == KEY_DELETE_BACK || key == '\b') {
-    while (length > 0 && (phrase[--length] & 0xc0) == 0x80) continue;
+    while (length > 0 && (query[--length] & 0xc0) == 0x80) continue;
   } else if (key == KEY_F(3) && searching) {
     search_from(screen, 1, 1);
   } else if (key >= ' ' && key <= UINT8_MAX) {
-    if (length + 1 < PHRASE_BYTES) phrase[length++] = (char)key;
+    if (length + 1 < QUERY_BYTES) query[length++] = (char)key;
   } else {
     screen->prompt = NO_PROMPT;
     return key == '\n' || key == KEY_ENTER;
   }
-  phrase[length] = '\0';
+  query[length] = '\0';
   if (key == KEY_ESCAPE) screen->prompt = NO_PROMPT;
   if (searching)
     screen->search_failed = length > 0 && !search_from(screen, 0, 1);

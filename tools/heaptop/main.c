@@ -1,23 +1,12 @@
 // heaptop: the command line.
-#include "common/style.h"
-#include "common/units.h"
 #include "config.h"
+#include "heaptop/run.h"
 #include "heaptop/views.h"
+#include "render/cli.h"
+#include "render/style.h"
 
 #include <getopt.h>
 #include <string.h>
-
-static const char usage[] =
-    "usage: heaptop [OPTIONS] [PID or FILE]\n"
-    "Watches the heap of a program that runs under Heapward, without stopping it.\n"
-    "With no operand, it offers the processes to choose from. Press ? for the keys.\n"
-    "\n"
-    "  -d, --delay SECONDS  between samples; the default is 1\n"
-    "  -b, --batch          print plain text, for scripts and logs\n"
-    "  -n, --count COUNT    end after this many samples\n"
-    "  -v, --view NAME      classes, threads, map, sites or errors\n"
-    "  -h, --help\n"
-    "  -V, --version\n";
 
 static const struct option flags[] = {
     {"delay", required_argument, NULL, 'd'},
@@ -29,10 +18,26 @@ static const struct option flags[] = {
     {NULL, 0, NULL, 0},
 };
 
-static enum view parse_view(const char *name) {
-  for (enum view view = VIEW_CLASSES; view < VIEW_PICKER; view++)
-    if (strcasecmp(name, views[view].title) == 0) return view;
-  die_of_usage("--view takes classes, threads, map, sites or errors, not '%s'", name);
+static void print_usage(void) {
+  fputs("usage: heaptop [OPTIONS] [PID or FILE]\n"
+        "Watches the heap of a program that runs under Heapward, without stopping it.\n"
+        "With no operand, it offers the processes to choose from. Press ? for the keys.\n"
+        "\n"
+        "  -d, --delay SECONDS  between samples; the default is 1\n"
+        "  -b, --batch          print plain text, for scripts and logs\n"
+        "  -n, --count COUNT    end after this many samples\n"
+        "  -v, --view NAME      ",
+        stdout);
+  print_view_names(stdout, " or ");
+  puts("\n  -h, --help\n  -V, --version");
+}
+
+static int parse_view(const char *name) {
+  for (int i = 0; i < TABS; i++)
+    if (strcasecmp(name, views[i]->name) == 0) return i;
+  struct memstream names;
+  print_view_names(memstream_open(&names), " or ");
+  die_of_usage("--view takes %s, not '%s'", memstream_text(&names), name);
 }
 
 int main(int count, char **arguments) {
@@ -45,25 +50,25 @@ int main(int count, char **arguments) {
     case 'b': batch = true; break;
     case 'n': settings.count = parse_count("-n", optarg); break;
     case 'v':
-      settings.view = parse_view(optarg);
-      settings.view_is_chosen = true;
+      settings.tab = parse_view(optarg);
+      settings.tab_is_chosen = true;
       break;
-    case 'h': answer_and_exit(usage);
-    case 'V': answer_and_exit("heaptop " PACKAGE_VERSION "\n");
+    case 'h': print_usage(); flush_and_exit();
+    case 'V': puts("heaptop " PACKAGE_VERSION); flush_and_exit();
     default: die_of_flag(flag, arguments);
     }
   }
   if (count - optind > 1) die_of_usage("'%s' is one operand too many", arguments[optind + 1]);
-  settings.operand = arguments[optind];
 
   static struct watch watch;
   struct source source;
-  struct failure failure;
-  if (settings.operand) {
-    if (!source_open(&source, settings.operand, &failure)) die(&failure);
+  struct message failure;
+  if (arguments[optind]) {
+    if (!source_open(&source, arguments[optind], &failure)) die(&failure);
     watch_open(&watch, &source);
   }
-  (batch ? run_batch : run_screen)(&settings, &watch);
+  (batch ? run_batch : run_interactive)(&settings, &watch);
   watch_close(&watch);
+  free(watch.others.processes.items);
   return EXIT_SUCCESS;
 }

@@ -1,64 +1,52 @@
 #include "heaptop/screen.h"
 
-#include "heaptop/terminal.h"
+#include "snapshot/live.h"
 
 void screen_arrange(struct screen *screen) {
-  const struct watch *watch = screen->watch;
-  const char *filter = screen->filters[screen->view];
-  struct table_pane *pane = &screen->panes[screen->view];
-  if (screen->view == VIEW_MAP) {
-    map_pane_arrange(&screen->map, watch, filter);
-    return;
-  }
-  if (screen->view == VIEW_PICKER) {
-    tabulate_listing(&pane->table, &screen->listing);
-  } else {
-    pane->table.features = watch->features;
-    views[screen->view].tabulate(&pane->table, &watch->now);
-  }
-  table_pane_arrange(pane, filter);
-  if (screen->overlay == OVERLAY_DETAILS && !table_pane_row(pane)) screen->overlay = NO_OVERLAY;
+  bool has_details = screen->pane->view->type->arrange(screen->pane, screen->watch);
+  if (screen->overlay == OVERLAY_DETAILS && !has_details) screen->overlay = NO_OVERLAY;
 }
 
-void screen_show(struct screen *screen, enum view view) {
-  screen->view = view;
+void screen_show(struct screen *screen, int view) {
+  screen->pane = &screen->panes[view];
   screen->overlay = NO_OVERLAY;
-  if (view == VIEW_PICKER)
-    list_processes(&screen->listing);
+  if (is_picking(screen))
+    list_processes(&screen->watch->others);
   else
-    screen->watched_view = view;
+    screen->tab = view;
   screen_arrange(screen);
 }
 
-static void sample(struct screen *screen) {
-  screen->trouble.text[0] = '\0';
-  if (screen->view == VIEW_PICKER) list_processes(&screen->listing);
-  if (screen->watch->is_open) watch_sample(screen->watch, &screen->trouble);
+void screen_sample(struct screen *screen) {
+  screen->sample_failure.text[0] = '\0';
+  if (is_picking(screen)) list_processes(&screen->watch->others);
+  if (screen->watch->is_open) watch_sample(screen->watch, &screen->sample_failure);
   screen_arrange(screen);
 }
 
-void run_screen(const struct settings *settings, struct watch *watch) {
-  struct screen screen = {.watch = watch, .watched_view = settings->view};
-  for (enum view view = VIEW_CLASSES; view < VIEWS; view++)
-    if (view != VIEW_MAP) screen.panes[view].table = new_table(view);
-  screen_show(&screen, watch->is_open ? settings->view : VIEW_PICKER);
-  terminal_open();
+void screen_watch(struct screen *screen, uint32_t pid) {
+  struct source source;
+  if (live_attach(&source, pid, &screen->message) != ATTACHED) return;
+  watch_open(screen->watch, &source);
+  screen->paused = false;
+  screen->sample_failure.text[0] = '\0';
+  for (int i = 0; i < TABS; i++)
+    if (views[i]->type->reset) views[i]->type->reset(&screen->panes[i]);
+  screen_show(screen, screen->tab);
+}
 
-  uint64_t due_ns = steady_ns() + settings->delay_ns;
-  for (uint64_t samples = 1; !screen.finished;) {
-    draw_screen(&screen);
-    int key = terminal_read_key(due_ns);
-    if (key != ERR) handle_key(&screen, key);
-    if (steady_ns() < due_ns) continue;
-    if (!screen.paused && samples++ == settings->count) break;
-    if (!screen.paused) sample(&screen);
-    due_ns = steady_ns() + settings->delay_ns;
+void screen_open(struct screen *screen, struct watch *watch, int tab) {
+  *screen = (struct screen){.watch = watch, .tab = tab};
+  for (int i = 0; i < VIEWS; i++)
+    screen->panes[i] =
+        (struct pane){views[i], .state = must_have(calloc(1, views[i]->type->state_size))};
+  screen_show(screen, watch->is_open ? tab : PICKER);
+}
+
+void screen_close(struct screen *screen) {
+  for (int i = 0; i < VIEWS; i++) {
+    views[i]->type->release(&screen->panes[i]);
+    free(screen->panes[i].state);
   }
-
-  terminal_close();
-  for (enum view view = VIEW_CLASSES; view < VIEWS; view++)
-    table_release(&screen.panes[view].table);
-  map_pane_release(&screen.map);
-  free(screen.listing.processes.items);
-  free(screen.buttons.items);
+  free(screen->buttons.items);
 }

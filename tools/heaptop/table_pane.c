@@ -1,54 +1,87 @@
 #include "heaptop/table_pane.h"
 
-#include "common/describe.h"
-#include "common/style.h"
-#include "common/tables.h"
 #include "heaptop/terminal.h"
+#include "render/style.h"
 
-static uint64_t key_of(const struct table_pane *pane, size_t index) {
-  return *(const uint64_t *)pane->table.rows.items[index];
+struct table_state {
+  struct table table;
+  size_t cursor, top;
+  bool follows; // once a row has been chosen, the cursor stays with it as the order changes
+  uint64_t key; // of that row
+};
+
+static uint64_t key_of(const struct table_state *state, size_t index) {
+  return *(const uint64_t *)state->table.rows.items[index];
 }
 
-const void *table_pane_row(const struct table_pane *pane) {
-  return pane->cursor < pane->table.rows.count ? pane->table.rows.items[pane->cursor] : NULL;
+const void *table_pane_row(const struct pane *pane) {
+  const struct table_state *state = pane->state;
+  return state->cursor < state->table.rows.count ? state->table.rows.items[state->cursor] : NULL;
 }
 
-void table_pane_arrange(struct table_pane *pane, const char *filter) {
-  struct table *table = &pane->table;
+// A table that has no order yet gets the view's usual one.
+static void fill(struct table *table, const struct view *view, const struct watch *watch,
+                 const char *filter) {
+  table->features = watch->features;
+  view->table.tabulate(table, watch);
   table_filter(table, filter);
-  table_sort(table, table->sorted_by, table->inverted);
-  pane->cursor = step_within(pane->cursor, 0, table->rows.count);
-  for (size_t i = 0; pane->follows && i < table->rows.count; i++)
-    if (key_of(pane, i) == pane->key) pane->cursor = i;
+  if (table->sorted_by)
+    table_sort(table, table->sorted_by, table->inverted);
+  else
+    table_sort(table, find_column(table->columns, view->table.sort_key), view->table.inverted);
 }
 
-void table_pane_move(struct table_pane *pane, long rows) {
-  pane->cursor = step_within(pane->cursor, rows, pane->table.rows.count);
+static bool arrange(struct pane *pane, const struct watch *watch) {
+  struct table_state *state = pane->state;
+  fill(&state->table, pane->view, watch, pane->filter);
+  pane->rows = state->table.rows.count;
+  state->cursor = step_within(state->cursor, 0, pane->rows);
+  for (size_t i = 0; state->follows && i < pane->rows; i++)
+    if (key_of(state, i) == state->key) state->cursor = i;
+  return pane->rows > 0;
+}
+
+// The first line is the heading.
+static void draw(struct pane *pane, struct area area) {
+  struct table_state *state = pane->state;
+  struct table *table = &state->table;
+  int rows = pane->page_height = area.height - 1;
+  if (rows < 0) return;
+  state->top = scrolled_to(state->top, state->cursor, pane->rows, rows);
+  size_t end = MIN(state->top + (size_t)rows, pane->rows);
+  // The last column is for the arrow of a sorted figure.
+  table_fit(table, COLS - 1, state->top, (size_t)rows);
+
+  struct memstream lines;
+  print_table_heading(memstream_open(&lines), table);
+  for (size_t i = state->top; i < end; i++)
+    print_table_row(lines.stream, table, table->rows.items[i]);
+  const char *text = draw_line(area.y++, memstream_text(&lines), AS_BAR);
+  for (size_t i = state->top; i < end; i++)
+    text = draw_line(area.y++, text, i == state->cursor ? AS_SELECTED : AS_STYLED);
+  memstream_close(&lines);
+}
+
+static void move_cursor(struct pane *pane, long rows) {
+  struct table_state *state = pane->state;
+  state->cursor = step_within(state->cursor, rows, pane->rows);
   // Going to the top means wanting to see what leads.
-  pane->follows = table_pane_row(pane) && (rows >= 0 || pane->cursor > 0);
-  if (pane->follows) pane->key = key_of(pane, pane->cursor);
+  state->follows = pane->rows > 0 && (rows >= 0 || state->cursor > 0);
+  if (state->follows) state->key = key_of(state, state->cursor);
 }
 
-bool table_pane_search(struct table_pane *pane, const char *text, int first, int direction) {
-  long count = (long)pane->table.rows.count;
-  for (long i = 0; i < count; i++) {
-    size_t index = (size_t)(((long)pane->cursor + count + first + i * direction) % count);
-    if (!row_mentions(&pane->table, pane->table.rows.items[index], text)) continue;
-    pane->cursor = index;
-    table_pane_move(pane, 0);
-    return true;
-  }
-  return false;
+// Does nothing if `column` is NULL or has no values.
+static enum reply sort_by(struct table_state *state, const struct column *column, bool inverted) {
+  if (!column || !has_column(state->table.features, column)) return REPLY_DONE;
+  state->table.sorted_by = column;
+  state->table.inverted = inverted;
+  state->cursor = 0;
+  state->follows = false;
+  return REPLY_REARRANGE;
 }
 
-void table_pane_sort(struct table_pane *pane, const struct column *column, bool inverted) {
-  pane->table.sorted_by = column;
-  pane->table.inverted = inverted;
-  pane->cursor = 0;
-  pane->follows = false;
-}
-
-const struct column *table_neighbour(const struct table *table, int direction) {
+// The column beside the sorted one, even if the screen has no room for it until it is chosen.
+static const struct column *neighbour(const struct table *table, int direction) {
   const struct column *last = table->columns;
   FOR_EACH_COLUMN (column, table->columns) last = column;
   for (const struct column *column = table->sorted_by;;) {
@@ -60,27 +93,26 @@ const struct column *table_neighbour(const struct table *table, int direction) {
   }
 }
 
-void table_pane_draw(struct table_pane *pane, struct area area) {
-  struct table *table = &pane->table;
-  int rows = area.height - 1;
-  if (rows < 0) return;
-  pane->top = scrolled_to(pane->top, pane->cursor, table->rows.count, rows);
-  size_t end = MIN(pane->top + (size_t)rows, table->rows.count);
-  // The last column is for the arrow of a sorted figure.
-  table_fit(table, COLS - 1, pane->top, (size_t)rows);
-
-  struct draft lines;
-  print_table_heading(draft_begin(&lines), table);
-  for (size_t i = pane->top; i < end; i++)
-    print_table_row(lines.stream, table, table->rows.items[i]);
-  const char *text = draw_line(area.y++, draft_text(&lines), AS_BAR);
-  for (size_t i = pane->top; i < end; i++)
-    text = draw_line(area.y++, text, i == pane->cursor ? AS_SELECTED : AS_STYLED);
-  draft_release(&lines);
+static enum reply press(struct pane *pane, int key) {
+  struct table_state *state = pane->state;
+  const struct table *table = &state->table;
+  const char *activity = table->features & WITH_RATES ? "allocation_rate" : "allocations";
+  switch (key) {
+  case '>':
+  case '.':
+  case KEY_F(6): return sort_by(state, neighbour(table, 1), false);
+  case '<':
+  case ',': return sort_by(state, neighbour(table, -1), false);
+  case 'L': return sort_by(state, find_column(table->columns, "live_bytes"), false);
+  case 'A': return sort_by(state, find_column(table->columns, activity), false);
+  case 'G': return sort_by(state, find_column(table->columns, "growth_bytes"), false);
+  case 'I':
+  case 'i': return sort_by(state, table->sorted_by, !table->inverted);
+  default: return REPLY_IGNORED;
+  }
 }
 
-const struct column *table_pane_column_at(const struct table_pane *pane, int x) {
-  const struct table *table = &pane->table;
+static const struct column *column_at(const struct table *table, int x) {
   FOR_EACH_COLUMN (column, table->columns) {
     int width = table->widths[column - table->columns];
     if (width > 0 && (x -= width + COLUMN_GAP) < 0) return column;
@@ -88,23 +120,90 @@ const struct column *table_pane_column_at(const struct table_pane *pane, int x) 
   return NULL;
 }
 
-void table_pane_print_details(FILE *out, const struct table_pane *pane) {
-  const struct table *table = &pane->table;
+// A second click on a row opens it.
+static enum reply click(struct pane *pane, int line, int x) {
+  struct table_state *state = pane->state;
+  if (line == 0) {
+    const struct column *column = column_at(&state->table, x);
+    return sort_by(state, column, column == state->table.sorted_by && !state->table.inverted);
+  }
+  size_t row = state->top + (size_t)line - 1;
+  if (row == state->cursor) return REPLY_OPEN;
+  if (row < pane->rows) move_cursor(pane, (long)row - (long)state->cursor);
+  return REPLY_DONE;
+}
+
+static bool search(struct pane *pane, const char *text, int first, int direction) {
+  struct table_state *state = pane->state;
+  long count = (long)pane->rows;
+  for (long i = 0; i < count; i++) {
+    size_t index = (size_t)(((long)state->cursor + count + first + i * direction) % count);
+    if (!row_mentions(&state->table, state->table.rows.items[index], text)) continue;
+    state->cursor = index;
+    move_cursor(pane, 0);
+    return true;
+  }
+  return false;
+}
+
+static bool open_row(struct pane *pane) {
+  if (pane->rows > 0) move_cursor(pane, 0);
+  return pane->rows > 0;
+}
+
+static void print_details(FILE *out, const struct pane *pane) {
+  const struct table *table = &((const struct table_state *)pane->state)->table;
   const void *row = table_pane_row(pane);
-  if (table->columns == site_columns) {
-    print_site(out, row);
-  } else if (table->columns == error_columns) {
-    print_error(out, row);
-  } else {
-    FOR_EACH_COLUMN (column, table->columns) {
-      if (!column->key || !has_column(table->features, column)) continue;
-      struct figure figure = figure_in(row, column);
-      const char *text = text_in(row, column);
-      fputs(LABEL, out);
-      int width = 0;
-      for (; column->key[width]; width++)
-        fputc(column->key[width] == '_' ? ' ' : column->key[width], out);
-      fprintf(out, PLAIN "%*s%s\n", 20 - width, "", text ? text : figure.text);
-    }
+  if (pane->view->table.print_row) {
+    pane->view->table.print_row(out, row);
+    return;
+  }
+  FOR_EACH_COLUMN (column, table->columns) {
+    if (!column->key || !has_column(table->features, column)) continue;
+    const char *text = text_in(row, column);
+    fputs(LABEL, out);
+    int width = 0;
+    for (; column->key[width]; width++)
+      fputc(column->key[width] == '_' ? ' ' : column->key[width], out);
+    fprintf(out, PLAIN "%*s%s\n", 20 - width, "", text ? text : figure_in(row, column).text);
   }
 }
+
+static void release(struct pane *pane) {
+  struct table_state *state = pane->state;
+  table_release(&state->table);
+  *state = (struct table_state){.cursor = 0};
+}
+
+static void print(const struct output *output, const struct view *view, const struct watch *watch,
+                  bool alone) {
+  struct table table = {.columns = NULL};
+  fill(&table, view, watch, NULL);
+  size_t limit = alone ? view->table.batch_rows_alone : view->table.batch_rows;
+  if (limit > 0) table_limit(&table, limit);
+  if (table.rows.count > 0)
+    print_table(output->stream, &table, output->width);
+  else
+    fprintf(output->stream, "%s\n", explain_empty(view, watch));
+  table_release(&table);
+}
+
+static const struct hint hints[] = {{"?", "Help", '?'},   {"Enter", "Open", '\n'},
+                                    {"/", "Search", '/'}, {"\\", "Filter", '\\'},
+                                    {">", "Sort", '>'},   {"m", "Mark", 'm'},
+                                    {"p", "Pause", 'p'},  {"s", "Save", 's'},
+                                    {"q", "Quit", 'q'},   {.key = 0}};
+
+const struct pane_type table_pane = {.state_size = sizeof(struct table_state),
+                                     .hints = hints,
+                                     .arrange = arrange,
+                                     .draw = draw,
+                                     .move_cursor = move_cursor,
+                                     .press = press,
+                                     .click = click,
+                                     .search = search,
+                                     .open = open_row,
+                                     .print_details = print_details,
+                                     .reset = release,
+                                     .release = release,
+                                     .print = print};

@@ -1,9 +1,7 @@
 #include "heaptop/terminal.h"
 
-#include "common/array.h"
-#include "common/printable.h"
-#include "common/style.h"
-#include "common/units.h"
+#include "render/style.h"
+#include "snapshot/clock.h"
 
 #include <poll.h>
 #include <signal.h>
@@ -13,12 +11,13 @@
 
 enum { ESCAPE_DELAY_MS = 25, MOST_EMPTY_READS = 100 };
 
-static const int endings[] = {SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGALRM, SIGXCPU};
+static const int exit_signals[] = {SIGHUP,  SIGINT,  SIGQUIT, SIGTERM,
+                                   SIGUSR1, SIGUSR2, SIGALRM, SIGXCPU};
 
 static SCREEN *session;
 static FILE *keyboard;
 static bool coloured;
-static volatile sig_atomic_t ending_signal;
+static volatile sig_atomic_t exit_signal;
 
 void terminal_close(void) {
   if (!session) return;
@@ -27,7 +26,7 @@ void terminal_close(void) {
   session = NULL;
 }
 
-static void note_ending(int number) { ending_signal = number; }
+static void note_exit_signal(int number) { exit_signal = number; }
 
 // Curses is not safe in a handler, but after a crash there is nothing left to lose.
 static void restore_after_crash(int number) {
@@ -46,7 +45,8 @@ static void catch_signal(int number, void (*handler)(int)) {
 
 static void catch_signals(void) {
   static const int crashes[] = {SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGABRT};
-  for (size_t i = 0; i < COUNT_OF(endings); i++) catch_signal(endings[i], note_ending);
+  for (size_t i = 0; i < COUNT_OF(exit_signals); i++)
+    catch_signal(exit_signals[i], note_exit_signal);
   for (size_t i = 0; i < COUNT_OF(crashes); i++) catch_signal(crashes[i], restore_after_crash);
 }
 
@@ -117,46 +117,45 @@ int terminal_read_key(uint64_t deadline_ns) {
   sigset_t usual;
   sigemptyset(&held);
   sigaddset(&held, SIGWINCH);
-  for (size_t i = 0; i < COUNT_OF(endings); i++) sigaddset(&held, endings[i]);
+  for (size_t i = 0; i < COUNT_OF(exit_signals); i++) sigaddset(&held, exit_signals[i]);
   sigprocmask(SIG_BLOCK, &held, &usual);
 
   int key = ERR;
   bool lost = false;
-  for (int empty_reads = 0; !ending_signal && !lost && (key = next_key()) == ERR;) {
+  for (int empty_reads = 0; !exit_signal && !lost && (key = next_key()) == ERR;) {
     uint64_t now = steady_ns();
-    uint64_t left = deadline_ns - MIN(now, deadline_ns);
-    struct timespec timeout = {(time_t)(left / NS_PER_SECOND), (long)(left % NS_PER_SECOND)};
+    struct timespec timeout = timespec_of(deadline_ns - MIN(now, deadline_ns));
     struct pollfd input = {.fd = fileno(keyboard), .events = POLLIN};
     int ready = ppoll(&input, 1, &timeout, &usual);
     if (ready == 0) break;
     lost = ready > 0 && ((input.revents & ~POLLIN) || ++empty_reads > MOST_EMPTY_READS);
   }
   sigprocmask(SIG_SETMASK, &usual, NULL);
-  if (!ending_signal && !lost) return key;
+  if (!exit_signal && !lost) return key;
   terminal_close();
-  if (ending_signal) raise(ending_signal);
+  if (exit_signal) raise(exit_signal);
   exit(EXIT_FAILURE);
 }
 
-static void use_style(unsigned mark, enum finish finish) {
-  struct style style = style_of(finish == AS_SELECTED ? (unsigned)PLAIN[0] : mark);
-  attr_t attributes = finish == AS_STYLED ? A_NORMAL : A_REVERSE;
-  if (style.bold && finish == AS_STYLED) attributes |= A_BOLD;
+static void use_style(unsigned mark, enum line_style line_style) {
+  struct style style = style_of(line_style == AS_SELECTED ? (unsigned)PLAIN[0] : mark);
+  attr_t attributes = line_style == AS_STYLED ? A_NORMAL : A_REVERSE;
+  if (style.bold && line_style == AS_STYLED) attributes |= A_BOLD;
   if (style.dim) attributes |= A_DIM;
   if (style.underlined) attributes |= A_UNDERLINE;
   attr_set(attributes, (short)(coloured && style.colour != NO_COLOUR ? style.colour : 0), NULL);
 }
 
-const char *draw_line(int y, const char *text, enum finish finish) {
+const char *draw_line(int y, const char *text, enum line_style line_style) {
   const char *end = strchrnul(text, '\n');
   int x = 0;
   if (move(y, 0) == ERR) x = COLS;
-  use_style((unsigned)PLAIN[0], finish);
+  use_style((unsigned)PLAIN[0], line_style);
   while (text < end && x < COLS) {
     const char *start = text;
     uint32_t character = next_character(&text);
     int width = character_width(character);
-    if (is_style_mark(character)) use_style(character, finish);
+    if (is_style_mark(character)) use_style(character, line_style);
     if (character < ' ') continue;
     if (x + width > COLS) break;
     if (character < 0x80 || (unicode_works() && wcwidth((wchar_t)character) >= 0))
@@ -165,7 +164,7 @@ const char *draw_line(int y, const char *text, enum finish finish) {
       for (int i = 0; i < width; i++) addch('?');
     x += width;
   }
-  for (; finish != AS_STYLED && x < COLS; x++) addch(' ');
+  for (; line_style != AS_STYLED && x < COLS; x++) addch(' ');
   attr_set(A_NORMAL, 0, NULL);
   return *end ? end + 1 : end;
 }

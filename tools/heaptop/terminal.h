@@ -15,14 +15,14 @@ bool terminal_has_colour(void);
 // A key, or ERR at the deadline. Ends the program on a signal, or if the terminal is lost.
 int terminal_read_key(uint64_t deadline_ns);
 
-enum finish {
+enum line_style {
   AS_STYLED,
   AS_BAR,      // reversed, to the edge of the screen
   AS_SELECTED, // the same, without its styles
 };
 
 // Draws the first line of `text`, cut at the edge, and returns the rest.
-const char *draw_line(int y, const char *text, enum finish finish);
+const char *draw_line(int y, const char *text, enum line_style line_style);
 // Draws at most `count` lines, and returns how many it drew.
 int draw_lines(int y, const char *text, int count);
 // Reverses part of a line that has been drawn.

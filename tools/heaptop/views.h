@@ -1,21 +1,23 @@
-// What each view shows, on the screen and in batch mode.
+// The views. Each is a NAME_view that some file defines, and a name in FOR_EACH_VIEW.
 #pragma once
 
-#include "common/table.h"
-#include "heaptop/settings.h"
-#include "heaptop/watch.h"
+#include "heaptop/pane.h"
 
-struct view_kind {
-  const char *title;
-  const struct column *columns;                             // NULL for the map
-  void (*tabulate)(struct table *, const struct summary *); // NULL for the map and the picker
-  const char *sort_key;
-  bool inverted;
-};
+// In the order of the tabs, and of the keys from 1 to 9.
+#define FOR_EACH_VIEW(X) X(classes) X(threads) X(map) X(sites) X(errors)
 
-extern const struct view_kind views[VIEWS];
+#define DECLARE_VIEW(name) extern const struct view name##_view;
+#define VIEW_ADDRESS(name) &name##_view,
+FOR_EACH_VIEW(DECLARE_VIEW)
+DECLARE_VIEW(picker)
 
-// With no rows yet, in the view's usual order.
-struct table new_table(enum view view);
-// What to say in place of a table that has no rows.
-void explain_empty_view(enum view view, const struct watch *watch, struct failure *words);
+// The picker, which lists the processes to choose from, comes last and has no tab.
+static const struct view *const views[] = {FOR_EACH_VIEW(VIEW_ADDRESS) & picker_view};
+
+enum { VIEWS = COUNT_OF(views), TABS = VIEWS - 1, PICKER = TABS };
+
+// With commas between them, but `last_separator` before the last.
+static inline void print_view_names(FILE *out, const char *last_separator) {
+  for (int i = 0; i < TABS; i++)
+    fprintf(out, "%s%s", i == 0 ? "" : i == TABS - 1 ? last_separator : ", ", views[i]->name);
+}

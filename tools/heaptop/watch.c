@@ -1,14 +1,15 @@
 #include "heaptop/watch.h"
 
-#include "common/change.h"
-#include "common/table.h"
+#include "render/table.h"
+#include "snapshot/change.h"
+#include "symbols/resolver.h"
 
 static void remember(struct watch *watch) {
   watch->history[watch->samples++ % HISTORY_SAMPLES] =
-      (struct moment){steady_ns(), watch->now.totals.usage.live_bytes};
+      (struct history_point){steady_ns(), watch->now.totals.usage.live_bytes};
 }
 
-const struct moment *watch_history(const struct watch *watch, size_t age) {
+const struct history_point *watch_history(const struct watch *watch, size_t age) {
   if (age >= MIN(watch->samples, HISTORY_SAMPLES)) return NULL;
   return &watch->history[(watch->samples - 1 - age) % HISTORY_SAMPLES];
 }
@@ -21,10 +22,10 @@ void watch_mark(struct watch *watch) {
 
 static void begin_program(struct watch *watch) {
   struct source *source = &watch->source;
-  if (watch->now.namer) namer_close(watch->now.namer);
+  if (watch->now.resolver) resolver_close(watch->now.resolver);
   watch->program = source->programs;
   watch->samples = 0;
-  summarise(&watch->now, source, namer_open(&source->snapshot, source->pid));
+  summarise(&watch->now, source, resolver_open(&source->snapshot, source->pid));
   measure_rates(&watch->now, NULL, 0);
   remember(watch);
   watch_mark(watch);
@@ -34,13 +35,13 @@ void watch_open(struct watch *watch, const struct source *source) {
   watch_close(watch);
   watch->is_open = true;
   watch->source = *source;
-  watch->features = source->state == SOURCE_FILE ? 0 : WITH_RATES | WITH_GROWTH;
+  watch->features = source->sample ? WITH_RATES | WITH_GROWTH : 0;
   begin_program(watch);
 }
 
 void watch_close(struct watch *watch) {
   if (!watch->is_open) return;
-  namer_close(watch->now.namer);
+  resolver_close(watch->now.resolver);
   summary_release(&watch->now);
   summary_release(&watch->before);
   summary_release(&watch->mark);
@@ -48,10 +49,10 @@ void watch_close(struct watch *watch) {
   watch->is_open = false;
 }
 
-bool watch_sample(struct watch *watch, struct failure *failure) {
+bool watch_sample(struct watch *watch, struct message *failure) {
   struct source *source = &watch->source;
-  if (source->state == SOURCE_FILE || source->state == SOURCE_EXITED) return true;
-  if (!source_sample(source, failure)) return false;
+  if (!source_can_change(source)) return true;
+  if (!source->sample(source, failure)) return false;
   if (source->programs != watch->program) {
     begin_program(watch);
     return true;
@@ -59,7 +60,7 @@ bool watch_sample(struct watch *watch, struct failure *failure) {
   struct summary spare = watch->before;
   watch->before = watch->now;
   watch->now = spare;
-  summarise(&watch->now, source, watch->before.namer);
+  summarise(&watch->now, source, watch->before.resolver);
   measure_rates(&watch->now, &watch->before, steady_ns() - watch_history(watch, 0)->time_ns);
   measure_growth(&watch->now, &watch->mark);
   // The library samples its peak, and may have missed what was seen here.
@@ -69,10 +70,10 @@ bool watch_sample(struct watch *watch, struct failure *failure) {
   return true;
 }
 
-const char *watch_fate(const struct watch *watch) {
+const char *watch_end_notice(const struct watch *watch) {
   switch (watch->source.state) {
   case SOURCE_EXITED: return "The process has exited; this is its last state.";
-  case SOURCE_OUT_OF_SIGHT:
+  case SOURCE_REPLACED:
     return "The process now runs a program without Heapward; this is its last state.";
   default: return NULL;
   }

@@ -1,11 +1,11 @@
 // One target over time: its latest summary, with rates, growth and history.
 #pragma once
 
-#include "common/summary.h"
+#include "snapshot/process_list.h"
 
 enum { HISTORY_SAMPLES = 1024 };
 
-struct moment {
+struct history_point {
   uint64_t time_ns, live_bytes;
 };
 
@@ -16,10 +16,11 @@ struct watch {
   struct summary now;
   unsigned features; // the WITH_ flags of its tables
   uint64_t marked_ns;
+  struct process_list others; // to choose from; filled by list_processes, even while closed
 
   uint32_t program;            // the one that all of this is about
   struct summary before, mark; // their stacks are stale
-  struct moment history[HISTORY_SAMPLES];
+  struct history_point history[HISTORY_SAMPLES];
   size_t samples;
 };
 
@@ -27,11 +28,11 @@ struct watch {
 void watch_open(struct watch *watch, const struct source *source);
 void watch_close(struct watch *watch);
 // On failure, all stays as it was.
-bool watch_sample(struct watch *watch, struct failure *failure);
+bool watch_sample(struct watch *watch, struct message *failure);
 // Growth is counted from the latest sample on.
 void watch_mark(struct watch *watch);
 
 // Age 0 is the latest. NULL if the history does not go back that far.
-const struct moment *watch_history(const struct watch *watch, size_t age);
+const struct history_point *watch_history(const struct watch *watch, size_t age);
 // What has become of the process, if that needs saying; else NULL.
-const char *watch_fate(const struct watch *watch);
+const char *watch_end_notice(const struct watch *watch);

@@ -4,7 +4,7 @@
 // the module's build id in hexadecimal, and its path. The answer is one or more records of four:
 // a mark, the function, the file and the line, each empty if unknown. The mark "i" (inlined) means
 // that a record follows; the last has "f" (found), "m" (file missing) or "r" (file rebuilt).
-#include "common/symbols.h"
+#include "symbols/symbols.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -1,0 +1,17 @@
+#include "heapdump/commands.h"
+
+static void write_json(const struct job *job) {
+  struct json json = json_begin_document(job->out, summary_of(job));
+  json_stats(&json, summary_of(job));
+  json_segments(&json, &job->map);
+  json_end_document(&json, all_notes(summary_of(job)));
+}
+
+const struct command overview_command = {
+    .name = "a PID or file alone",
+    .synopsis = "(none) TARGET",
+    .help = "the totals and the map",
+    .operands = ONE_TARGET,
+    .formats = {TEXT_FORMAT(write_map_text), JSON_FORMAT(write_json)},
+    .prepare = prepare_map,
+};

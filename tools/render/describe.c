@@ -1,0 +1,110 @@
+#include "render/describe.h"
+
+#include "render/stack_text.h"
+#include "render/style.h"
+#include "render/units.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+static void print_state(FILE *out, const struct process_info *process) {
+  if (process->state != SOURCE_FILE)
+    fprintf(out, "%s%s", process->state == SOURCE_RUNNING ? GOOD : ALERT, process->state_name);
+  else if (process->cause == REGION_CAUSE_ERROR)
+    fputs(ALERT "saved on an error", out);
+  else
+    fputs(process->cause == REGION_CAUSE_EXIT ? CAUTION "saved at exit" : CAUTION "saved", out);
+}
+
+static void print_title(FILE *out, const struct process_info *process, int width) {
+  enum { LEAST_COMMAND = 12 };
+  struct memstream facts;
+  fprintf(memstream_open(&facts), LABEL " pid " PLAIN "%" PRIu64 LABEL "  mode " PLAIN "%s  ",
+          process->pid, process->mode_name);
+  print_state(facts.stream, process);
+  if (width >= 72)
+    fprintf(facts.stream, LABEL "  up " PLAIN "%s", format_duration(process->uptime_ns).text);
+  const char *text = memstream_text(&facts);
+  int room = width - text_width(text) - 1;
+  fputs(STRONG, out);
+  if (room >= LEAST_COMMAND) {
+    print_fitted(out, process->command, room);
+    fputc(' ', out);
+  }
+  fprintf(out, "%s\n", text);
+  memstream_close(&facts);
+}
+
+static void print_totals(FILE *out, const struct totals *totals, int width, bool rates) {
+  enum { LEAST_CELL = 20, WIDEST_CELL = 26, MOST_PER_LINE = 4, GAP = 2 };
+  const struct usage *usage = &totals->usage;
+  const struct {
+    const char *label;
+    struct figure figure;
+    const char *style;
+  } cells[] = {
+      {"Live", format_bytes(usage->live_bytes), STRONG},
+      {"Committed", format_bytes(totals->committed_bytes), PLAIN},
+      {rates ? "Allocs/s" : "Allocs",
+       rates ? format_rate(usage->allocation_rate) : format_count(usage->allocations), PLAIN},
+      {"Quarantined", format_bytes(totals->quarantined_bytes), PLAIN},
+      {"Blocks", format_count(usage->live_blocks), PLAIN},
+      {"Resident", format_bytes(totals->resident_bytes), PLAIN},
+      {rates ? "Frees/s" : "Frees",
+       rates ? format_rate(usage->free_rate) : format_count(usage->frees), PLAIN},
+      {"Fragmentation", format_percent(totals->fragmentation), PLAIN},
+      {"Peak", format_bytes(totals->peak_live_bytes), PLAIN},
+      {"Metadata", format_bytes(totals->metadata_bytes), PLAIN},
+      {"Threads", format_count(totals->threads), PLAIN},
+      {totals->errors > 0 ? "Distinct errors" : "Errors", format_count(totals->errors),
+       totals->errors > 0 ? ALERT : PLAIN},
+  };
+  int per_line = MIN(MAX(width / LEAST_CELL, 1), MOST_PER_LINE);
+  int cell_width = MIN(width / per_line, WIDEST_CELL);
+  for (int i = 0; i < (int)COUNT_OF(cells); i++) {
+    bool last = (i + 1) % per_line == 0;
+    int room = cell_width - (last ? 1 : 1 + GAP) - (int)strlen(cells[i].label);
+    fprintf(out, LABEL "%s %s%*s%s", cells[i].label, cells[i].style, MAX(room, 0),
+            cells[i].figure.text, last ? "\n" : "  ");
+  }
+}
+
+void print_header(FILE *out, const struct summary *summary, int width, bool rates) {
+  print_title(out, &summary->process, width);
+  print_totals(out, &summary->totals, width, rates);
+}
+
+void print_site(FILE *out, const struct site_row *site) {
+  const struct usage *usage = &site->usage;
+  if (usage->growth_bytes != 0 || usage->growth_blocks != 0)
+    fprintf(out, "%s%s, %s block%s" PLAIN ": now ", usage->growth_bytes > 0 ? CAUTION : GOOD,
+            format_bytes_change(usage->growth_bytes).text,
+            format_count_change(usage->growth_blocks).text,
+            usage->growth_blocks == 1 || usage->growth_blocks == -1 ? "" : "s");
+  fprintf(out, HEADING "%s in %s" PLAIN ", %s of the heap; %s",
+          format_bytes(usage->live_bytes).text, format_amount(usage->live_blocks, "block").text,
+          format_percent(usage->share).text, format_amount(usage->allocations, "allocation").text);
+  if (site->stack.depth > 0) fprintf(out, "; site %012" PRIx64, site->id);
+  fputc('\n', out);
+  print_stack(out, &site->stack);
+}
+
+void print_error(FILE *out, const struct error_row *error) {
+  static const char *const titles[REGION_STACKS] = {[REGION_STACK_HERE] = "Found in",
+                                                    [REGION_STACK_ALLOCATED] = "Allocated in",
+                                                    [REGION_STACK_FREED] = "Freed in"};
+  fprintf(out, ALERT "Error %" PRIu64 ": %s" PLAIN " in thread %" PRIu64 " at %s\n", error->number,
+          error->kind, error->tid, format_local_time(error->time_ns).text);
+  if (error->summary[0]) fprintf(out, "%s\n", error->summary);
+  fprintf(out, "Address 0x%" PRIx64, error->address);
+  if (error->block_start != 0)
+    fprintf(out, ", at offset %" PRId64 " of a block of %s",
+            (int64_t)(error->address - error->block_start),
+            format_amount(error->block_size, "byte").text);
+  fputc('\n', out);
+  for (size_t i = 0; i < REGION_STACKS; i++) {
+    if (error->stacks[i].depth == 0) continue;
+    fprintf(out, HEADING "%s\n", titles[i]);
+    print_stack(out, &error->stacks[i]);
+  }
+}

@@ -1,0 +1,31 @@
+#include "snapshot/process_list.h"
+
+#include "snapshot/live.h"
+
+#include <pwd.h>
+
+static void name_user(struct process_row *row, uint32_t pid) {
+  struct process_status status;
+  if (!process_read_status(pid, &status)) return;
+  const struct passwd *user = getpwuid(status.uid);
+  if (user)
+    copy_printable(row->user, sizeof row->user, user->pw_name, sizeof row->user);
+  else
+    snprintf(row->user, sizeof row->user, "%u", status.uid);
+}
+
+static void add_process(struct source *source, void *context) {
+  struct process_list *list = context;
+  struct summary summary = {.resolver = NULL};
+  summarise(&summary, source, NULL);
+  struct process_row *row = ARRAY_APPEND(list->processes);
+  *row = (struct process_row){.process = summary.process, .totals = summary.totals};
+  name_user(row, source->pid);
+  summary_release(&summary);
+  source_close(source);
+}
+
+void list_processes(struct process_list *list) {
+  list->processes.count = 0;
+  for_each_live_source(add_process, list);
+}
