@@ -45,6 +45,14 @@ AC_DEFINE_UNQUOTED([HEAPWARD_SECURE], [$secure], [Whether the checks are compile
 AC_SUBST([HEAPWARD_SECURE], [$secure])
 AM_CONDITIONAL([SECURE], [test $secure = 1])
 
+AC_ARG_ENABLE([assertions],
+  [AS_HELP_STRING([--enable-assertions@<:@=cheap|expensive@:>@], [check the allocator's own invariants])],
+  [], [enable_assertions=no])
+AS_CASE([$enable_assertions], [no], [assertions=0], [yes|cheap], [assertions=1],
+  [expensive], [assertions=2],
+  [AC_MSG_ERROR([--enable-assertions takes no, cheap or expensive, not $enable_assertions])])
+AC_DEFINE_UNQUOTED([HEAPWARD_ASSERTIONS], [$assertions], [0 for none, 1 for the cheap ones, 2 for all.])
+
 AC_ARG_ENABLE([lto],
   [AS_HELP_STRING([--disable-lto], [build the library without link-time optimisation])])
 AS_IF([test "$enable_lto" != no], [HW_FIRST_FLAG([LTO_CFLAGS], [-flto=auto -flto])])

@@ -1,109 +1,104 @@
-#include "api/heaps.h"
-
-#include "api/start.h"
-#include "base/options.h"
-#include "core/first_class.h"
-#include "debug/tracked.h"
+// heapward.h: arenas, heaps and housekeeping.
+#include "engine/heaps.h"
+#include "base/hooks.h"
+#include "core/heap/housekeeping.h"
+#include "core/heap/membership.h"
+#include "engine/arenas.h"
+#include "engine/dispatch.h"
+#include "engine/start.h"
+#include "heapward.h"
 
 #include <errno.h>
+#include <limits.h>
 
-static struct hw_heap *handle_or_failure(struct heap *heap) {
-  struct hw_heap *handle = heap ? handle_of(heap) : NULL;
-  if (!handle) errno = ENOMEM;
-  return handle;
-}
-
-static struct heap *own_heap(void) {
-  struct thread *thread = thread_ensure();
-  return thread ? &thread->heap : NULL;
-}
-
-struct hw_heap *heaps_create(struct arena *arena) {
-  struct thread *thread = thread_ensure();
-  return handle_or_failure(thread ? first_class_create(thread, arena) : NULL);
-}
-
-struct hw_heap *heaps_own(void) {
-  return handle_or_failure(own_heap());
-}
-
-struct hw_heap *heaps_default(void) {
-  return handle_or_failure(thread_ensure() ? default_heap : NULL);
-}
-
-// NULL unless it is the handle of a heap.
-static const struct thread *thread_of(const struct hw_heap *handle) {
-  // Acquire pairs with the store in handle_of.
-  return handle_is_genuine(handle) ? load_acquire(&handle->thread) : NULL;
-}
-
-static COLD void blame_handle(const struct hw_heap *handle, const char *function) {
-  library_ensure_started();
-  char bytes[128];
-  struct text what = text_in(bytes, sizeof bytes);
-  const struct thread *owner = thread_of(handle);
-  if (owner)
-    text_format(&what, "a heap that only thread %u, which created it, may use",
-                load_relaxed(&owner->tid));
-  else if (handle_is_genuine(handle))
-    text_add(&what, "a heap that was deleted or destroyed, or whose thread has ended");
-  else
-    text_add(&what, "a pointer that is not a heap");
-  report_error(&(struct error){.kind = ERROR_INVALID_HEAP,
-                               .moment = FOUND_AT_CALL,
-                               .function = function,
-                               .address = (uintptr_t)handle,
-                               .heap = what.bytes});
-}
-
-struct heap *heaps_resolve_slowly(const struct hw_heap *handle, const char *function) {
-  if (!handle) return own_heap();
-  blame_handle(handle, function);
+static void *fail(int reason) {
+  errno = reason;
   return NULL;
 }
 
-struct hw_heap *heaps_set_default(struct hw_heap *handle, const char *function) {
-  struct heap *heap = heaps_resolve(handle, function);
-  struct hw_heap *previous = heaps_default();
-  if (heap) default_heap = heap;
-  return previous;
+// The program holds an arena's number, so a wrong one is never dereferenced.
+static hw_arena *arena_handle(int number) {
+  return number < 0 ? fail(-number) : (hw_arena *)(uintptr_t)number;
 }
 
-static struct heap *resolve_created(const struct hw_heap *handle, const char *function) {
-  struct heap *heap = handle ? heaps_resolve(handle, function) : NULL;
-  return heap && heap != &heap->thread->heap ? heap : NULL;
+hw_arena *hw_arena_reserve(size_t size, unsigned flags) {
+  if (flags & ~(unsigned)(HW_ARENA_EXCLUSIVE | HW_ARENA_HUGE_PAGES)) return fail(EINVAL);
+  struct arena_order order = {.size = size,
+                              .pages =
+                                  flags & HW_ARENA_HUGE_PAGES ? HUGE_PAGES_IF_ANY : USUAL_PAGES,
+                              .exclusive = flags & HW_ARENA_EXCLUSIVE};
+  return arena_handle(arenas_reserve(order));
 }
 
-void heaps_delete(struct hw_heap *handle, const char *function) {
-  struct heap *heap = resolve_created(handle, function);
-  if (heap) first_class_delete(heap);
+hw_arena *hw_arena_adopt(void *start, size_t size, unsigned flags) {
+  if (flags & ~(unsigned)(HW_ARENA_EXCLUSIVE | HW_ARENA_ZEROED)) return fail(EINVAL);
+  struct arena_offer offer = {.start = (uintptr_t)start,
+                              .size = size,
+                              .zeroed = flags & HW_ARENA_ZEROED,
+                              .exclusive = flags & HW_ARENA_EXCLUSIVE};
+  return arena_handle(arenas_provide(offer, false));
 }
 
-struct destruction {
-  const char *function;
-  stack_id stack;
+hw_heap *hw_heap_create(void) { return heaps_create(NULL); }
+
+hw_heap *hw_heap_create_in(hw_arena *handle) {
+  struct arena *arena = arena_by_number((int)min_size((uintptr_t)handle, INT_MAX));
+  return arena ? heaps_create(arena) : fail(EINVAL);
+}
+
+void hw_heap_delete(hw_heap *heap) { heaps_delete(heap, __func__); }
+void hw_heap_destroy(hw_heap *heap) { heaps_destroy(heap, __func__); }
+
+hw_heap *hw_heap_get_default(void) { return heaps_default(); }
+hw_heap *hw_heap_set_default(hw_heap *heap) { return heaps_set_default(heap, __func__); }
+
+void *hw_heap_malloc(hw_heap *handle, size_t size) {
+  struct heap *heap = heaps_resolve(handle, __func__);
+  void *block = heaps_allocate_quickly(heap, size);
+  return likely(block) ? block : allocate_in(heap, &(struct request){.size = size});
+}
+
+void *hw_heap_calloc(hw_heap *handle, size_t count, size_t size) {
+  struct request request = {.zeroed = true};
+  if (__builtin_mul_overflow(count, size, &request.size)) return fail(ENOMEM);
+  return allocate_in(heaps_resolve(handle, __func__), &request);
+}
+
+void *hw_heap_aligned_alloc(hw_heap *handle, size_t alignment, size_t size) {
+  if (!is_power_of_two(alignment)) return fail(EINVAL);
+  struct request request = {.size = size, .alignment = max_size(alignment, MIN_ALIGNMENT)};
+  return allocate_in(heaps_resolve(handle, __func__), &request);
+}
+
+void *hw_heap_realloc(hw_heap *handle, void *block, size_t size) {
+  struct request request = {.size = size};
+  return reallocate(heaps_resolve(handle, __func__), block, &request, __func__);
+}
+
+bool hw_heap_contains(const hw_heap *heap, const void *address) {
+  return heaps_contain(heap, address, __func__);
+}
+
+struct block_visit {
+  hw_block_visitor *visit;
+  void *argument;
 };
 
-static void dispose(uintptr_t address, void *context) {
-  const struct destruction *destruction = context;
-  struct block block;
-  if (!block_seize(address, destruction->function, &block)) return;
-  if (debugging())
-    tracked_release(current_thread, &block, destruction->stack);
-  else
-    block_release(&block);
+static bool visit_block(const struct area *area, void *block, size_t size, void *context) {
+  (void)area;
+  const struct block_visit *visit = context;
+  return !block || visit->visit(block, size, visit->argument);
 }
 
-void heaps_destroy(struct hw_heap *handle, const char *function) {
-  struct heap *heap = resolve_created(handle, function);
-  if (!heap) return;
-  struct destruction destruction = {function, debugging() ? tracked_stack(heap->thread) : 0};
-  first_class_destroy(heap, dispose, &destruction);
+bool hw_heap_visit(const hw_heap *handle, hw_block_visitor *visit, void *argument) {
+  const struct heap *heap = heaps_resolve(handle, __func__);
+  if (!visit) errno = EINVAL;
+  return heap && visit &&
+         heap_visit(heap, true, visit_block, &(struct block_visit){visit, argument});
 }
 
-bool heaps_contain(const struct hw_heap *handle, const void *address, const char *function) {
-  const struct heap *heap = thread_of(handle) ? handle->heap : heaps_resolve(handle, function);
-  struct block block;
-  return heap && block_near((uintptr_t)address, &block) && is_live(block.state) &&
-         (uintptr_t)address - block.start < max_size(block.size, 1) && heap_holds(heap, &block);
+void hw_collect(bool force) { housekeeping_collect(thread_ensure(), force); }
+
+void hw_set_deferred_free(hw_deferred_free *hook, void *argument) {
+  hooks_set_deferred_free(hook, argument);
 }

@@ -1,7 +1,7 @@
 // A doubly linked list through its members. Zeroed, it is empty.
 #pragma once
 
-#include "base/compiler.h"
+#include "base/assert.h"
 
 struct list_node {
   struct list_node *next, *previous;
@@ -33,6 +33,8 @@ static inline void list_push_back(struct list *list, struct list_node *node) {
 }
 
 static inline void list_remove(struct list *list, struct list_node *node) {
+  ASSERT((node->previous ? node->previous->next : list->first) == node);
+  ASSERT((node->next ? node->next->previous : list->last) == node);
   *(node->previous ? &node->previous->next : &list->first) = node->next;
   *(node->next ? &node->next->previous : &list->last) = node->previous;
 }

@@ -1,25 +1,15 @@
 #include "base/lock.h"
 
-#include "base/os.h"
+#include "base/arch/arch.h"
+#include "base/os/os.h"
 
 #include <linux/futex.h>
-#include <sys/syscall.h>
 
 enum { SPINS_BEFORE_SLEEP = 64 };
 
-THREAD_LOCAL int locks_held;
-
-static void relax_processor(void) {
-#if defined(__x86_64__)
-  __builtin_ia32_pause();
-#elif defined(__aarch64__)
-  __asm__ volatile("yield");
-#endif
-}
-
 void lock_wait(struct lock *lock) {
   for (int spin = 0; spin < SPINS_BEFORE_SLEEP; spin++) {
-    relax_processor();
+    arch_relax();
     if (load_relaxed(&lock->state) == LOCK_FREE && lock_take_if_free(lock)) return;
   }
   // Acquire pairs with the release in lock_release.
@@ -28,3 +18,8 @@ void lock_wait(struct lock *lock) {
 }
 
 void lock_wake(struct lock *lock) { OS_CALL(SYS_futex, &lock->state, FUTEX_WAKE_PRIVATE, 1); }
+
+void process_lock_acquire(struct process_lock *lock) {
+  uint32_t process = os_process_id();
+  while (__atomic_exchange_n(&lock->holder, process, __ATOMIC_ACQUIRE) == process) os_nap();
+}

@@ -1,7 +1,8 @@
 // A futex lock that is ready when zeroed. docs/architecture.md gives the lock order.
 #pragma once
 
-#include "base/compiler.h"
+#include "base/assert.h"
+#include "base/context.h"
 
 enum { LOCK_FREE, LOCK_HELD, LOCK_CONTENDED };
 
@@ -12,16 +13,13 @@ struct lock {
 // Each module with locks has one function that takes this, called around fork().
 enum fork_stage { FORK_PREPARE, FORK_PARENT, FORK_CHILD };
 
-// By this thread, or being taken. If a call from the program finds any, it comes from a signal
-// handler, and must take none.
-extern HIDDEN THREAD_LOCAL int locks_held;
-
 void lock_wait(struct lock *lock);
 void lock_wake(struct lock *lock);
 
+// If a call from the program finds any held, it comes from a signal handler, and must take none.
 static inline void count_locks(int change) {
   __atomic_signal_fence(__ATOMIC_SEQ_CST);
-  locks_held += change;
+  this_thread.locks_held += change;
   __atomic_signal_fence(__ATOMIC_SEQ_CST);
 }
 
@@ -42,7 +40,12 @@ static inline void lock_acquire(struct lock *lock) {
   if (unlikely(!lock_take_if_free(lock))) lock_wait(lock);
 }
 
+static inline bool lock_is_held(const struct lock *lock) {
+  return load_relaxed(&lock->state) != LOCK_FREE;
+}
+
 static inline void lock_release(struct lock *lock) {
+  ASSERT(this_thread.locks_held > 0);
   // Release pairs with the acquire in lock_take_if_free and lock_wait.
   if (unlikely(__atomic_exchange_n(&lock->state, LOCK_FREE, __ATOMIC_RELEASE) == LOCK_CONTENDED))
     lock_wake(lock);
@@ -55,4 +58,15 @@ static inline void lock_across_fork(struct lock *lock, enum fork_stage stage) {
     lock_acquire(lock);
   else
     lock_release(lock);
+}
+
+// A lock that a forked child finds free, since it holds the id of the process that took it.
+struct process_lock {
+  uint32_t holder;
+};
+
+void process_lock_acquire(struct process_lock *lock);
+// Release pairs with the exchange in process_lock_acquire.
+static inline void process_lock_release(struct process_lock *lock) {
+  store_release(&lock->holder, 0);
 }

@@ -1,10 +1,10 @@
 #include "base/meta.h"
 
-#include "base/guard.h"
 #include "base/libc.h"
 #include "base/list.h"
 #include "base/options.h"
-#include "base/os.h"
+#include "base/os/guard.h"
+#include "base/os/os.h"
 
 #define CHUNK_BYTES (64 * KiB)
 #define FIRST_AREA_BYTES (2 * MiB)
@@ -152,6 +152,7 @@ static bool is_full(const struct chunk *chunk) {
 }
 
 void *meta_allocate(size_t size) {
+  ASSERT(size > 0 && size <= META_MAX_SIZE);
   size_t lines = divide_up(size, CACHE_LINE);
   size_t size_class = lines - 1;
   if (lines > LINEAR_CLASSES) {
@@ -186,6 +187,7 @@ void *meta_allocate(size_t size) {
 void meta_free(void *object) {
   struct chunk *chunk = (struct chunk *)align_down((uintptr_t)object, CHUNK_BYTES);
   lock_acquire(&lock);
+  ASSERT(chunk->used > 0 && ((char *)object - (char *)(chunk + 1)) % chunk->object_bytes == 0);
   if (is_full(chunk)) list_push_back(&roomy[chunk->size_class], &chunk->node);
   *(void **)object = chunk->freed;
   chunk->freed = object;

@@ -1,9 +1,8 @@
 #include "base/options.h"
 
-#include "base/os.h"
+#include "base/os/os.h"
 
 #include <sys/mman.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
 enum option_type {
@@ -59,10 +58,7 @@ static struct word take_until(struct word *rest, char separator) {
   return head;
 }
 
-static char folded(char letter) {
-  if (letter == '-') return '_';
-  return (char)(letter >= 'A' && letter <= 'Z' ? letter - 'A' + 'a' : letter);
-}
+static char folded(char letter) { return (char)(letter == '-' ? '_' : lower_case(letter)); }
 
 static bool same_word(struct word a, struct word b) {
   if (a.length != b.length) return false;

@@ -1,7 +1,6 @@
 // The settings: parsed once at start-up, then read-only.
 #pragma once
 
-#include "base/compiler.h"
 #include "base/option_list.h"
 #include "base/text.h"
 

@@ -12,9 +12,6 @@ struct slot {
 };
 
 CACHE_ALIGNED char private_pool[PRIVATE_POOL_BYTES];
-THREAD_LOCAL unsigned private_depth;
-THREAD_LOCAL size_t fast_size_limit;
-THREAD_LOCAL uintptr_t busy_frame;
 
 static size_t untouched;
 // A stack per class: the top's offset + 1 below a count of changes, which defeats ABA.

@@ -1,10 +1,9 @@
 #include "base/random.h"
 
-#include "base/os.h"
+#include "base/os/os.h"
 
 #include <sys/auxv.h>
 #include <sys/random.h>
-#include <sys/syscall.h>
 
 enum { DOUBLE_ROUNDS = 10, BLOCK_WORDS = 16, KEY_WORDS = 8, AUXV_RANDOM_BYTES = 16 };
 

@@ -1,9 +1,9 @@
 #include "base/text.h"
 
-#include "base/os.h"
+#include "base/os/os.h"
+#include "base/utf8.h"
 
 #include <errno.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
 struct conversion {
@@ -113,32 +113,13 @@ void text_format(struct text *text, const char *format, ...) {
   va_end(arguments);
 }
 
-size_t utf8_sequence_length(const char *string, size_t length) {
-  static const uint32_t smallest[] = {[2] = 0x80, [3] = 0x800, [4] = 0x10000};
-  const uint8_t *bytes = (const uint8_t *)string;
-  if (length == 0 || bytes[0] < 0x80) return length > 0;
-  size_t count = bytes[0] >= 0xf0 ? 4 : bytes[0] >= 0xe0 ? 3 : 2;
-  if (bytes[0] < 0xc0 || bytes[0] >= 0xf8 || count > length) return 0;
-  uint32_t code = bytes[0] & (0x7fU >> count);
-  for (size_t i = 1; i < count; i++) {
-    if ((bytes[i] & 0xc0) != 0x80) return 0;
-    code = code << 6 | (bytes[i] & 0x3fU);
-  }
-  bool surrogate = code >= 0xd800 && code <= 0xdfff;
-  return code >= smallest[count] && code <= 0x10ffff && !surrogate ? count : 0;
-}
-
 void text_add_printable(struct text *text, const char *string, size_t length) {
   for (size_t at = 0; at < length;) {
-    uint8_t first = (uint8_t)string[at];
-    size_t count = utf8_sequence_length(string + at, length - at);
-    bool c1_control = count == 2 && first == 0xc2 && (uint8_t)string[at + 1] < 0xa0;
-    if (count == 0 || first < ' ' || first == 0x7f || c1_control) {
-      text_format(text, "\\x%02x", first);
-      at++;
-    } else {
-      for (; count > 0; count--) text_add_char(text, string[at++]);
-    }
+    struct utf8_character next = utf8_decode(string + at, length - at);
+    if (utf8_is_printable(next.code))
+      while (next.length-- > 0) text_add_char(text, string[at++]);
+    else
+      text_format(text, "\\x%02x", (uint8_t)string[at++]);
   }
 }
 

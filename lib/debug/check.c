@@ -1,12 +1,13 @@
 #include "debug/check.h"
 
 #include "base/options.h"
-#include "core/blame.h"
-#include "core/protection.h"
-#include "core/walk.h"
+#include "base/os/os.h"
+#include "core/page/blame.h"
+#include "core/page/protection.h"
+#include "core/page/walk.h"
 #include "debug/small_slot.h"
 
-enum { PATROL_SLOTS = 24, CONFIRMATIONS = 200 };
+enum { SCAN_SLOTS = 24, CONFIRMATIONS = 200 };
 
 struct inspection {
   const char *moment;
@@ -16,7 +17,7 @@ struct inspection {
   struct error error;
 };
 
-static struct walk patrol_walk; // under segments_lock
+static struct walk scan_position; // under segments_lock
 
 // The blocks' threads run on, and may be writing what these read.
 #define RACY __attribute__((no_sanitize("thread")))
@@ -81,6 +82,7 @@ static size_t check_all(struct walk walk, const char *moment, void (*before_repo
     last_blamed = inspection.error.block.start;
     if (damaged++ == 0 && before_report) before_report();
     inspection.error.context = context;
+    inspection.error.in_passing = !is_inside(IN_VERIFY);
     report_error(&inspection.error);
   }
   return damaged;
@@ -94,10 +96,11 @@ void check_heap_abruptly(const char *moment, const void *context) {
   if (debugging()) check_all((struct walk){.hasty = true}, moment, NULL, context);
 }
 
-void check_patrol(void) {
-  if (!segments_try_lock()) return;
-  struct inspection inspection = {.moment = "the patrol", .slots_left = PATROL_SLOTS};
-  if (walk_live_slots_back(&patrol_walk, inspect, &inspection)) patrol_walk = (struct walk){0};
-  segments_unlock();
+void check_next_blocks(void) {
+  if (!lock_try(&segments_lock)) return;
+  struct inspection inspection = {.moment = "the patrol", .slots_left = SCAN_SLOTS};
+  if (walk_live_slots_back(&scan_position, inspect, &inspection)) scan_position = (struct walk){0};
+  lock_release(&segments_lock);
+  inspection.error.in_passing = true;
   if (inspection.found) report_error(&inspection.error);
 }

@@ -1,32 +1,10 @@
 #include "debug/fault.h"
 
-#include "base/guard.h"
-#include "core/blame.h"
+#include "base/os/guard.h"
+#include "base/os/os.h"
+#include "core/page/blame.h"
 
 #include <ucontext.h>
-
-#if defined(__x86_64__)
-static enum error_access access_in(const ucontext_t *context) {
-  enum { BY_WRITE = 2, BY_FETCH = 16 };
-  greg_t cause = context->uc_mcontext.gregs[REG_ERR];
-  return cause & BY_FETCH ? ACCESS_NONE : cause & BY_WRITE ? ACCESS_WRITE : ACCESS_READ;
-}
-#elif defined(__aarch64__)
-// The syndrome register is in one of the records that follow the general registers.
-static enum error_access access_in(const ucontext_t *context) {
-  enum { WRITE_NOT_READ = 1 << 6 };
-  const unsigned char *at = context->uc_mcontext.__reserved;
-  for (const struct _aarch64_ctx *head; (head = (const void *)at)->magic; at += head->size)
-    if (head->magic == ESR_MAGIC)
-      return ((const struct esr_context *)head)->esr & WRITE_NOT_READ ? ACCESS_WRITE : ACCESS_READ;
-  return ACCESS_NONE;
-}
-#else
-static enum error_access access_in(const ucontext_t *context) {
-  (void)context;
-  return ACCESS_NONE;
-}
-#endif
 
 static bool is_in_room(const struct block *block, uintptr_t address) {
   return address >= block->room_start && address < block->room_end;
@@ -84,7 +62,7 @@ static void let_through(const struct block *block, uintptr_t address) {
   uintptr_t page = align_down(address, os_page_size);
   if (guard_has_markers()) guard_remove(page, os_page_size);
   os_protect(page, os_page_size, true);
-  if (block->page->kind == PAGE_SINGLE) single_of(block->page)->reopened = true;
+  if (page_has(block->page, HAS_NO_OWNER)) single_of(block->page)->reopened = true;
 }
 
 bool fault_claim(const siginfo_t *signal, const void *context) {
@@ -94,7 +72,7 @@ bool fault_claim(const siginfo_t *signal, const void *context) {
   if (block_near(address, &block)) {
     if (!is_behind_our_guard(&block, address)) return false;
     // A guard between two slots may belong to either.
-    if (block.page->kind == PAGE_GUARDED &&
+    if (page_has(block.page, GUARDS_SLOTS) &&
         (!is_in_room(&block, address) || tag_of(block.state) == SLOT_UNUSED))
       block = block_meant_by(block, address, 0);
   } else if (!find_segment_guard(address, &block)) {
@@ -102,7 +80,7 @@ bool fault_claim(const siginfo_t *signal, const void *context) {
   }
   block = origin_of_run(block, address);
   struct error error = error_of_access(&block, address);
-  error.access = access_in(context);
+  error.access = arch_fault_access(context);
   error.moment = FOUND_AT_INSTRUCTION;
   error.context = context;
   report_error(&error);

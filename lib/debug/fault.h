@@ -1,6 +1,8 @@
 // Explains a fault on one of our guards.
 #pragma once
 
+#include "base/compiler.h"
+
 #include <signal.h>
 #include <stdbool.h>
 

@@ -1,11 +1,12 @@
 #include "debug/guarded.h"
 
-#include "base/guard.h"
-#include "base/libc.h"
 #include "base/options.h"
-#include "core/allocate.h"
+#include "base/os/guard.h"
+#include "base/os/os.h"
+#include "core/heap/allocate.h"
+#include "core/heap/single.h"
+#include "debug/thread.h"
 
-#include <sys/syscall.h>
 #include <sys/sysinfo.h>
 
 #define LARGEST_GUARDED_SLOT (32 * KiB)
@@ -30,11 +31,11 @@ void guarded_init(void) {
 }
 
 static bool is_sampled(struct thread *thread) {
-  struct thread_debug *debug = &thread->debug;
+  struct debug_thread *debug = debug_of(thread);
   // A random gap, so that no pattern of allocations can stay between the samples.
   if (debug->until_sample == 0)
-    debug->until_sample =
-        1 + (int64_t)(random_quick(&thread->dice) % (2 * (uint64_t)options.guard_sample - 1));
+    debug->until_sample = 1 + (int64_t)(random_quick(&thread->quick_random) %
+                                        (2 * (uint64_t)options.guard_sample - 1));
   return --debug->until_sample == 0;
 }
 
@@ -65,10 +66,7 @@ static bool take_slot(struct heap *heap, const struct request *request, size_t a
                       size_t pages, struct block *block) {
   if (!slot_take(heap, GUARDED_QUEUES + (unsigned)pages, block)) return out_of_guards();
   if (!guard_open_window(block->room_start, block->room_end - block->room_start)) {
-    struct page *page = block->page;
-    link_write(page, block->number, page->free, tag_of(block->state));
-    page->free = (uint32_t)block->number;
-    page->used--;
+    free_list_put_back(block->page, block->number);
     return out_of_guards();
   }
   block->size = request->size;
@@ -83,7 +81,7 @@ static bool take_slot(struct heap *heap, const struct request *request, size_t a
 
 // A heap that cannot leave its arena must not run out because of what guards take.
 static bool is_short_of_room(const struct heap *heap) {
-  const struct arena *arena = heap->stocks[0]->only;
+  const struct arena *arena = heap->pools[0]->only;
   return arena && load_relaxed(&arena->slices.free_count) <= arena->slices.count / 4 * 3;
 }
 
@@ -110,6 +108,7 @@ void guarded_count_free(const struct block *block) {
 }
 
 void guarded_seal(const struct block *block) {
+  ASSERT(tag_of(block->page->states[block->number]) == SLOT_QUARANTINED);
   // A walk that saw the block live ends before its memory goes.
   lock_acquire(&block->page->segment->lock);
   lock_release(&block->page->segment->lock);

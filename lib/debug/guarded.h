@@ -1,9 +1,9 @@
 // Blocks that lie against a guard page, so that the faulty instruction itself is stopped.
 #pragma once
 
-#include "core/block.h"
-#include "core/request.h"
-#include "core/thread.h"
+#include "core/heap/thread.h"
+#include "core/page/block.h"
+#include "core/page/request.h"
 
 // False when no option asks for guarded blocks.
 extern HIDDEN bool guarding;

@@ -1,11 +1,13 @@
 #include "debug/quarantine.h"
 
-#include "base/libc.h"
 #include "base/meta.h"
 #include "base/options.h"
-#include "core/release.h"
-#include "core/single.h"
+#include "base/os/os.h"
+#include "core/heap/release.h"
+#include "core/heap/single.h"
 #include "debug/guarded.h"
+#include "debug/thread.h"
+#include "stats/region.h"
 
 // Inaccessible blocks hold only address space, page tables and, if huge, two mappings each.
 #define GUARDED_ADDRESS_SPACE (1 * GiB)
@@ -18,7 +20,7 @@ enum {
   SHARE_OF_ADDRESS_LIMIT = 16,
   BATCHES_AT_LEAST = 16,
   PREFETCH_DISTANCE = 24,
-  INLINE_POISON_BYTES = 256,
+
 };
 
 // An entry is an address in the block's slot. For a small one it is the block's own, and its size
@@ -118,6 +120,7 @@ static struct quarantine_batch *exchange(struct quarantine_batch *batch, size_t 
   }
   struct quarantine_batch *oldest = poisoned.bytes > limit ? poisoned.oldest : NULL;
   if (oldest) {
+    ASSERT(poisoned.bytes >= oldest->bytes);
     poisoned.oldest = oldest->next;
     poisoned.bytes -= oldest->bytes;
   }
@@ -138,17 +141,17 @@ static struct quarantine_batch *hand_in(struct quarantine_batch *batch, size_t l
 }
 
 static NOINLINE void hand_in_own(struct thread *thread, size_t limit) {
-  struct quarantine_batch *batch = thread->debug.batch;
+  struct quarantine_batch *batch = debug_of(thread)->batch;
   // Releasing may report, and the program's error callback may free.
-  thread->debug.batch = NULL;
+  debug_of(thread)->batch = NULL;
   show_thread_bytes(thread, 0);
   if (batch && batch->end == 0) {
     meta_free(batch);
     batch = NULL;
   }
   struct quarantine_batch *spare = hand_in(batch, limit);
-  if (!thread->debug.batch)
-    thread->debug.batch = spare;
+  if (!debug_of(thread)->batch)
+    debug_of(thread)->batch = spare;
   else if (spare)
     meta_free(spare);
 }
@@ -171,7 +174,7 @@ static bool push_alone(struct queue *queue, uintptr_t address, size_t bytes) {
 }
 
 static size_t weight_of(const struct block *block) {
-  if (block->page->kind == PAGE_GUARDED) return block->page->slot_size;
+  if (page_has(block->page, GUARDS_SLOTS)) return block->page->slot_size;
   return max_size(block->page->size, huge.limit / MOST_HUGE_BLOCKS);
 }
 
@@ -199,7 +202,7 @@ static void trim_sealed(struct queue *queue, size_t limit) {
 }
 
 static NOINLINE void add_sealed(const struct block *block) {
-  struct queue *queue = block->page->kind == PAGE_GUARDED ? &guarded : &huge;
+  struct queue *queue = page_has(block->page, GUARDS_SLOTS) ? &guarded : &huge;
   size_t weight = weight_of(block);
   store_release(&block->page->states[block->number], SLOT_QUARANTINED);
   if (queue == &guarded)
@@ -212,7 +215,7 @@ static NOINLINE void add_sealed(const struct block *block) {
 }
 
 static NOINLINE struct quarantine_batch *first_batch(struct thread *thread) {
-  return thread ? thread->debug.batch = meta_allocate(sizeof(struct quarantine_batch)) : NULL;
+  return thread ? debug_of(thread)->batch = meta_allocate(sizeof(struct quarantine_batch)) : NULL;
 }
 
 static NOINLINE void add_alone(uintptr_t address, size_t bytes) {
@@ -220,11 +223,12 @@ static NOINLINE void add_alone(uintptr_t address, size_t bytes) {
 }
 
 ALWAYS_INLINE void add_poisoned(struct thread *thread, uintptr_t entry, size_t bytes) {
-  struct quarantine_batch *batch = likely(thread) ? thread->debug.batch : NULL;
+  struct quarantine_batch *batch = likely(thread) ? debug_of(thread)->batch : NULL;
   if (unlikely(!batch) && !(batch = first_batch(thread))) {
     add_alone(entry & ENTRY_ADDRESS_MASK, bytes);
     return;
   }
+  ASSERT(batch->end < BATCH_BLOCKS);
   batch->blocks[batch->end++] = entry;
   batch->bytes += bytes;
   if (unlikely(batch->end == BATCH_BLOCKS || batch->bytes >= batch_limit))
@@ -243,10 +247,7 @@ void quarantine_add(struct thread *thread, const struct block *block) {
     add_sealed(block);
     return;
   }
-  if (block->size <= INLINE_POISON_BYTES)
-    pattern_fill(block->start, block->start + block->size, EVERY_BYTE(POISON_BYTE));
-  else
-    fill_bytes(block->start, POISON_BYTE, block->size);
+  fill_block(block->start, POISON_BYTE, block->size);
   // Release pairs with block_in_slot, in a walk.
   store_release(&block->page->states[block->number], SLOT_QUARANTINED);
   add_poisoned(thread, block->room_start, room_of(block));
@@ -257,7 +258,7 @@ bool quarantine_flush(struct thread *thread) {
   bool held = poisoned.oldest || guarded.oldest || huge.oldest;
   lock_release(&lock);
   if (thread) {
-    held = held || (thread->debug.batch && thread->debug.batch->end > 0);
+    held = held || (debug_of(thread)->batch && debug_of(thread)->batch->end > 0);
     hand_in_own(thread, 0);
   }
   trim_sealed(&guarded, 0);
@@ -265,8 +266,8 @@ bool quarantine_flush(struct thread *thread) {
   return held;
 }
 
-static void thread_ends(struct thread *thread) {
-  struct quarantine_batch *batch = thread->debug.batch;
+void quarantine_leave(struct thread *thread) {
+  struct quarantine_batch *batch = debug_of(thread)->batch;
   if (!batch || batch->end == 0) return;
   // Its blocks join the newest batch if they fit, or many short threads would each leave one.
   for (uint32_t i = 0; i < batch->end; i++) {
@@ -291,13 +292,12 @@ void quarantine_init(void) {
   quarantine_follow_limit();
   poisoned.limit = options.quarantine;
   batch_limit = min_size(MOST_BATCH_BYTES, options.quarantine / BATCHES_AT_LEAST);
-  thread_end_hook = thread_ends;
 }
 
 void quarantine_across_fork(enum fork_stage stage) { lock_across_fork(&lock, stage); }
 
 void quarantine_republish(void) {
   show_bytes();
-  struct thread *thread = current_thread;
-  if (thread && thread->debug.batch) show_thread_bytes(thread, thread->debug.batch->bytes);
+  struct thread *thread = this_thread.state;
+  if (thread && debug_of(thread)->batch) show_thread_bytes(thread, debug_of(thread)->batch->bytes);
 }

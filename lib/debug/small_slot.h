@@ -1,9 +1,10 @@
 // Most recorded blocks are small and start right after the front canary. Their slots are written
 // and compared 16 aligned bytes at a time, in one pass, with a mask that says where the block ends.
-// The bytes are the same as core/block.h would write.
+// The bytes are the same as core/page/block.h would write.
 #pragma once
 
-#include "core/block.h"
+#include "core/page/block.h"
+#include "core/page/size_class.h"
 
 enum {
   CHUNK_BYTES = sizeof(word_pair),
@@ -27,6 +28,7 @@ static inline bool is_small_slot(const struct page *page) {
 
 ALWAYS_INLINE struct small_slot small_slot_at(const struct page *page, uintptr_t start,
                                               size_t size) {
+  ASSERT(is_small_slot(page) && start % MIN_ALIGNMENT == 0);
   return (struct small_slot){start, size, page->slot_size - LEAST_FRONT_CANARY, page->canary};
 }
 

@@ -1,13 +1,13 @@
 // Allocating and freeing in debug and guard mode: with stacks, junk and the quarantine.
 #pragma once
 
-#include "core/block.h"
-#include "core/request.h"
-#include "core/thread.h"
+#include "core/page/block.h"
+#include "core/page/request.h"
+#include "debug/thread.h"
 
 // The caller's stack. `thread` may be NULL, here and for tracked_release.
 static inline stack_id tracked_stack(struct thread *thread) {
-  return stack_capture(thread ? &thread->debug.stacks : NULL);
+  return stack_capture(thread ? &debug_of(thread)->stacks : NULL);
 }
 
 // NULL when out of memory.
@@ -18,7 +18,7 @@ void *tracked_allocate(struct heap *heap, const struct request *request, stack_i
 bool tracked_release_small(struct thread *thread, uintptr_t address, enum family family,
                            size_t claimed_size, stack_id stack);
 
-// These take a seized block.
+// These take an acquired block.
 void tracked_release(struct thread *thread, const struct block *block, stack_id stack);
 // It counts as allocated anew by `stack`.
 void tracked_resize(struct thread *thread, struct block *block, size_t size, stack_id stack);

@@ -1,7 +1,8 @@
 #include "report/description.h"
 
-#include "base/os.h"
-#include "report/symbolizer.h"
+#include "base/options.h"
+#include "base/os/os.h"
+#include "report/output/symbolizer.h"
 #include "stats/format.h"
 #include "trace/modules.h"
 
@@ -29,6 +30,10 @@ void description_add_fact(struct description *description, struct fact fact) {
   if (description->fact_count < MOST_FACTS) description->facts[description->fact_count++] = fact;
 }
 
+void description_add_number(struct description *description, const char *name, uint64_t number) {
+  description_add_fact(description, (struct fact){name, FACT_NUMBER, .number = (int64_t)number});
+}
+
 void description_add_note(struct description *description, const char *format, ...) {
   if (description->note_count == MOST_NOTES) return;
   struct text *note = &description->notes[description->note_count++];
@@ -42,16 +47,12 @@ void description_add_note(struct description *description, const char *format, .
 static void identify_thread(struct shown_thread *thread, uint32_t tid) {
   thread->id = tid;
   thread->gone = tid != 0 && !os_thread_exists(tid);
-  if (tid == 0 || thread->gone) return;
-  char path_bytes[48];
-  struct text path = text_in(path_bytes, sizeof path_bytes);
-  text_format(&path, "/proc/self/task/%u/comm", tid);
-  size_t length = os_read_file(path.bytes, thread->name, sizeof thread->name);
-  if (length > 0) thread->name[length - 1] = '\0';
+  if (tid != 0 && !thread->gone) proc_thread_name(tid, thread->name);
 }
 
 struct shown_stack *description_add_stack(struct description *description, const char *role,
                                           uint32_t tid, struct stack stack) {
+  ASSERT(description->stack_count < MOST_STACKS_SHOWN);
   struct shown_stack *shown = &description->stacks[description->stack_count++];
   *shown = (struct shown_stack){
       .role = role, .title = new_phrase(), .frames = stack.frames, .depth = stack.depth};

@@ -1,8 +1,9 @@
-// Everything that one report says, in no format yet. All of this is called in a turn.
+// Everything that one report says, in no format yet. All of this is called under the report lock.
 #pragma once
 
-#include "base/options.h"
-#include "report/report.h"
+#include "base/os/proc.h"
+#include "base/text.h"
+#include "report/error.h"
 
 enum {
   MOST_FACTS = 12,
@@ -10,7 +11,6 @@ enum {
   MOST_STACKS_SHOWN = 3,
   BYTES_PER_ROW = 16,
   MOST_BYTES_SHOWN = 5 * BYTES_PER_ROW,
-  THREAD_NAME_BYTES = 16,
   PHRASE_BYTES = 1024,
 };
 
@@ -29,7 +29,7 @@ struct fact {
 struct shown_thread {
   uint32_t id; // 0 if unknown
   bool gone;   // it has exited, or was left behind by a fork
-  char name[THREAD_NAME_BYTES + 1];
+  char name[THREAD_NAME_BYTES];
 };
 
 struct shown_stack {
@@ -75,6 +75,8 @@ struct description {
 struct description *description_begin(enum topic topic, const char *kind);
 
 void description_add_fact(struct description *description, struct fact fact);
+// For JSON alone: the text says it in words.
+void description_add_number(struct description *description, const char *name, uint64_t number);
 void description_add_note(struct description *description, const char *format, ...)
     PRINTF_LIKE(2, 3);
 // The caller fills in the title.

@@ -1,7 +1,7 @@
 #include "report/explain.h"
 
-#include "base/os.h"
-#include "report/kinds.h"
+#include "base/options.h"
+#include "base/os/os.h"
 #include "report/place.h"
 
 #include <string.h>
@@ -86,7 +86,7 @@ void explain_site(struct description *description, stack_id allocation) {
 }
 
 static void add_event(struct description *description, const char *role, const char *title,
-                      struct error_event event) {
+                      struct event event) {
   if (!event.stack && !event.tid) return;
   struct stack stack = stack_by_id(event.stack);
   struct shown_stack *shown = description_add_stack(description, role, event.tid, stack);
@@ -101,8 +101,7 @@ static void add_history(struct description *description, const struct error_bloc
 
 // Then the stack that found it has nothing to do with the block.
 static bool found_in_passing(const struct error *error) {
-  return error->moment == FOUND_LATER &&
-         (error->block.freed || strncmp(function_of(error), "the ", 4) == 0);
+  return error->moment == FOUND_LATER && (error->block.freed || error->in_passing);
 }
 
 static void add_here(struct description *description, const struct error *error,
@@ -204,8 +203,7 @@ static void explain_size_mismatch(struct description *description, const struct 
   struct text *out = &description->summary;
   text_format(out, "%s called with size %zu on ", function_of(error), error->claimed_size);
   add_block(out, &error->block, false);
-  description_add_fact(description, (struct fact){"claimed_size", FACT_NUMBER,
-                                                  .number = (int64_t)error->claimed_size});
+  description_add_number(description, "claimed_size", error->claimed_size);
   bool through_base = error->block.family == FAMILY_NEW && error->claimed_size < error->block.size;
   description_add_note(description, "%sTo let wrong sizes pass, set new_delete_type_mismatch=0.",
                        through_base ? "The usual cause is deleting an object through a base class "
@@ -297,9 +295,7 @@ struct description *explain_error(const struct error *error, struct stack here) 
     return description;
   }
   if (is_access(error)) add_word(description, "access", accesses[error->access]);
-  if (error->length > 0)
-    description_add_fact(description,
-                         (struct fact){"length", FACT_NUMBER, .number = (int64_t)error->length});
+  if (error->length > 0) description_add_number(description, "length", error->length);
   explain_kind(description, error);
   if (is_access(error) || error->kind == ERROR_FREE_LIST) description_add_bytes(description, error);
   suggest_rerun(description, error);

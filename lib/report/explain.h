@@ -1,4 +1,4 @@
-// Puts errors and addresses into words. All of this is called in a turn.
+// Puts errors and addresses into words. All of this is called under the report lock.
 #pragma once
 
 #include "report/description.h"

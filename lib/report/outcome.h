@@ -2,9 +2,5 @@
 // thread's own, so that a debugger shows the faulty call right above them.
 #pragma once
 
-#include "base/compiler.h"
-
-// By SIGABRT, whatever the host has done about that signal.
-_Noreturn void outcome_abort(void);
 // Carries out on_error, which is not `continue`.
 _Noreturn void outcome_stop(void);

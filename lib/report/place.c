@@ -1,8 +1,9 @@
 #include "report/place.h"
 
-#include "base/os.h"
-#include "report/symbolizer.h"
-#include "report/turn.h"
+#include "base/os/os.h"
+#include "base/os/proc.h"
+#include "report/exclusive.h"
+#include "report/output/symbolizer.h"
 #include "stats/format.h"
 #include "trace/modules.h"
 
@@ -10,57 +11,32 @@
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/syscall.h>
 
 #define NEAR_NULL (64 * KiB)
 #define LARGEST_STACK_GUARD (64 * KiB)
 #define GLIBC_ARENA_BYTES (64 * MiB)
 
-enum { FIELDS_BEFORE_NAME = 4, GLIBC_CHUNK_HEADER = 16, GLIBC_IS_MMAPPED = 2 };
+enum { GLIBC_CHUNK_HEADER = 16, GLIBC_IS_MMAPPED = 2 };
 
-// A line of /proc/self/maps.
-struct mapping {
-  uintptr_t start, end; // both 0 if there is none
-  bool readable, writable, executable;
-  bool follows_guard;
-  const char *name;
+struct search {
+  uintptr_t address;
+  struct mapping found; // its range is empty if there is none
+  uintptr_t guard_end;  // of the last mapping below it that could be a stack's guard
 };
 
-static void parse_mapping(char *line, struct mapping *mapping) {
-  struct mapping previous = *mapping;
-  mapping->start = strtoul(line, &line, 16);
-  mapping->end = strtoul(line + 1, &line, 16);
-  mapping->readable = line[1] == 'r';
-  mapping->writable = line[2] == 'w';
-  mapping->executable = line[3] == 'x';
-  mapping->follows_guard = previous.end == mapping->start && !previous.readable &&
-                           previous.end - previous.start <= LARGEST_STACK_GUARD;
-  for (int field = 0; field < FIELDS_BEFORE_NAME; field++) {
-    line += strspn(line, " ");
-    line += strcspn(line, " ");
+static bool take_if_holding(const struct mapping *mapping, void *context) {
+  static char name_bytes[PATH_MAX];
+  struct search *search = context;
+  if (range_holds(mapping->range, search->address)) {
+    struct text name = text_in(name_bytes, sizeof name_bytes);
+    text_add(&name, mapping->name);
+    search->found = *mapping;
+    search->found.name = name_bytes;
+  } else if (!mapping->readable &&
+             mapping->range.end - mapping->range.start <= LARGEST_STACK_GUARD) {
+    search->guard_end = mapping->range.end;
   }
-  mapping->name = line + strspn(line, " ");
-}
-
-static struct mapping find_mapping(uintptr_t address) {
-  static char line_bytes[PATH_MAX];
-  struct text line = text_in(line_bytes, sizeof line_bytes);
-  struct mapping mapping = {.name = ""};
-  long file = OS_CALL(SYS_openat, AT_FDCWD, "/proc/self/maps", O_RDONLY | O_CLOEXEC);
-  char chunk[4 * KiB];
-  long count = 0;
-  while (mapping.end <= address && (count = OS_CALL(SYS_read, file, chunk, sizeof chunk)) > 0) {
-    for (long i = 0; i < count && mapping.end <= address; i++) {
-      if (chunk[i] != '\n') {
-        text_add_char(&line, chunk[i]);
-        continue;
-      }
-      parse_mapping(line.bytes, &mapping);
-      line.length = 0;
-    }
-  }
-  if (!os_failed(file)) OS_CALL(SYS_close, file);
-  return mapping.start <= address && address < mapping.end ? mapping : (struct mapping){.name = ""};
+  return mapping->range.end <= search->address;
 }
 
 static struct place in_module(struct text *out, uint64_t frame, const struct mapping *mapping) {
@@ -80,18 +56,14 @@ static struct place in_module(struct text *out, uint64_t frame, const struct map
                         constant && !mapping->executable ? "It may be a string literal." : NULL};
 }
 
-static uint64_t word_or_zero(uintptr_t address) {
-  return address % sizeof(uint64_t) == 0 && os_can_read(address) ? load_word(address) : 0;
-}
-
 // The brk heap; a thread's first arena, which starts with a pointer to just behind its header; or
 // a chunk that has a mapping to itself.
 static bool belongs_to_glibc(uintptr_t address, const struct mapping *mapping) {
   if (mapping->name[0]) return strcmp(mapping->name, "[heap]") == 0;
   uintptr_t arena = align_down(address, GLIBC_ARENA_BYTES);
-  if (arena >= mapping->start && word_or_zero(arena) - arena - 1 < CACHE_LINE) return true;
+  if (arena >= mapping->range.start && os_peek_word(arena) - arena - 1 < CACHE_LINE) return true;
   return address % os_page_size == GLIBC_CHUNK_HEADER &&
-         word_or_zero(address - sizeof(uint64_t)) % os_page_size == GLIBC_IS_MMAPPED;
+         os_peek_word(address - sizeof(uint64_t)) % os_page_size == GLIBC_IS_MMAPPED;
 }
 
 static struct place unmapped(struct text *out, uintptr_t address) {
@@ -106,9 +78,9 @@ static struct place unmapped(struct text *out, uintptr_t address) {
   return (struct place){"unmapped", cause};
 }
 
-static struct place in_mapping(struct text *out, uintptr_t address, const struct mapping *mapping) {
-  uintptr_t own_stack = turn_caller_stack();
-  if (own_stack >= mapping->start && own_stack < mapping->end) {
+static struct place in_mapping(struct text *out, const struct search *search) {
+  const struct mapping *mapping = &search->found;
+  if (range_holds(mapping->range, exclusive_caller_stack())) {
     text_add(out, "an address on this thread's stack");
     return (struct place){"stack", NULL};
   }
@@ -116,7 +88,7 @@ static struct place in_mapping(struct text *out, uintptr_t address, const struct
     text_add(out, "an address on the main thread's stack");
     return (struct place){"stack", NULL};
   }
-  if (belongs_to_glibc(address, mapping)) {
+  if (belongs_to_glibc(search->address, mapping)) {
     text_add(out, "an address in the memory of glibc's own allocator");
     return (struct place){"glibc", "Some code allocates past Heapward, as a library loaded with "
                                    "RTLD_DEEPBIND or dlmopen does, or calls sbrk itself."};
@@ -125,11 +97,12 @@ static struct place in_mapping(struct text *out, uintptr_t address, const struct
     text_format(out, "an address in a mapping of %s", mapping->name);
     return (struct place){"mapping", "Memory from mmap is released with munmap."};
   }
-  if (mapping->follows_guard && mapping->writable) {
+  if (search->guard_end == mapping->range.start && mapping->writable) {
     text_add(out, "an address in what looks like another thread's stack");
     return (struct place){"stack", NULL};
   }
-  text_format(out, "an address in the anonymous mapping 0x%lx-0x%lx", mapping->start, mapping->end);
+  text_format(out, "an address in the anonymous mapping 0x%lx-0x%lx", mapping->range.start,
+              mapping->range.end);
   return (struct place){"mapping", "It may come from mmap or from another allocator, or be a "
                                    "thread-local variable."};
 }
@@ -140,10 +113,11 @@ struct place place_describe(struct text *out, uintptr_t address, bool in_heap) {
     return (struct place){"heap", "The pointer has been miscalculated, or is that of a block "
                                   "freed long ago."};
   }
-  struct mapping mapping = find_mapping(address);
+  struct search search = {.address = address};
+  proc_visit_mappings(false, take_if_holding, &search);
   // A frame is looked up one byte before its address.
-  if (module_at(address)) return in_module(out, frame_at(address) + 1, &mapping);
-  if (mapping.end != 0) return in_mapping(out, address, &mapping);
+  if (module_at(address)) return in_module(out, frame_at(address) + 1, &search.found);
+  if (search.found.range.end != 0) return in_mapping(out, &search);
   if (!os_can_read(address)) return unmapped(out, address);
   text_add(out, "an address outside the heap");
   return (struct place){"mapping", NULL};

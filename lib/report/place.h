@@ -8,5 +8,5 @@ struct place {
   const char *cause; // how such a pointer tends to reach free; NULL if there is nothing to add
 };
 
-// In a turn. Adds a phrase such as "an address on this thread's stack".
+// Under the report lock. Adds a phrase such as "an address on this thread's stack".
 struct place place_describe(struct text *out, uintptr_t address, bool in_heap);

@@ -1,18 +1,18 @@
 #include "report/report.h"
 
+#include "base/hooks.h"
 #include "base/libc.h"
-#include "base/os.h"
-#include "base/private_pool.h"
-#include "report/echo.h"
+#include "base/options.h"
+#include "base/os/os.h"
+#include "base/os/signals.h"
+#include "report/exclusive.h"
 #include "report/explain.h"
-#include "report/kinds.h"
-#include "report/leaks.h"
-#include "report/log.h"
+#include "report/leak_report.h"
 #include "report/outcome.h"
-#include "report/suppressions.h"
-#include "report/symbolizer.h"
-#include "report/tally.h"
-#include "report/turn.h"
+#include "report/output/log.h"
+#include "report/output/symbolizer.h"
+#include "report/repeats.h"
+#include "report/suppress/suppressions.h"
 #include "stats/dump.h"
 #include "stats/region.h"
 #include "stats/sites.h"
@@ -26,10 +26,10 @@ enum { LEAST_DEPTH_HERE = 32 };
 
 struct error_job {
   const struct error *error;
-  error_hook *hook; // NULL unless it is to be called
+  bool calls_hooks;
   bool reported;
   struct error_notice notice;
-  size_t notice_bytes; // mapped at notice.summary, so that it outlasts the turn
+  size_t notice_bytes; // mapped at notice.summary, so that it outlasts the report lock
 };
 
 struct address_job {
@@ -44,10 +44,6 @@ struct leak_job {
   size_t reported_blocks;
 };
 
-THREAD_LOCAL bool report_only;
-
-static error_hook *installed_hook;
-static THREAD_LOCAL bool in_hook;
 static uint64_t published;
 static bool exit_fails;
 
@@ -60,15 +56,12 @@ void report_init(void) {
 // A child answers for its own errors only.
 void report_across_fork(enum fork_stage stage) {
   if (stage != FORK_CHILD) return;
-  turn_reset_in_child();
+  exclusive_reset_in_child();
   symbolizer_forget();
-  tally_reset();
+  repeats_reset();
   published = 0;
   exit_fails = false;
 }
-
-// Release pairs with the acquire in report_error.
-void report_set_hook(error_hook *hook) { store_release(&installed_hook, hook); }
 
 static void publish_stack(uint64_t *frames, struct stack stack) {
   for (uint32_t i = 0; i < REGION_ERROR_FRAMES; i++)
@@ -140,17 +133,17 @@ static bool is_suppressed(const struct error *error, struct stack here) {
 static void handle_error(void *argument) {
   struct error_job *job = argument;
   const struct error *error = job->error;
-  if (is_echo(error)) return;
+  if (is_damage_of_reported_call(error)) return;
   uint64_t frames[MAX_STACK_DEPTH];
   uint32_t capacity = (uint32_t)max_size(options.stack_depth, LEAST_DEPTH_HERE);
   struct stack here = {.frames = frames, .depth = stack_unwind(error->context, frames, capacity)};
   if (is_suppressed(error, here)) {
-    tally_suppressed_error();
+    repeats_count_suppressed();
     return;
   }
   if (options.on_error == ON_ERROR_CONTINUE) {
     store_relaxed(&exit_fails, true);
-    if (!tally_error(error, here)) return;
+    if (!repeats_count(error, here)) return;
   }
 
   struct description *description = explain_error(error, here);
@@ -159,33 +152,36 @@ static void handle_error(void *argument) {
   if (options.dump_on_error[0]) save_snapshot(description);
   log_write(description);
   job->reported = true;
-  // A hook or a debugger may want a turn of its own.
-  if (job->hook)
+  // A hook or a debugger may want a report of its own.
+  if (job->calls_hooks)
     prepare_notice(job, description);
-  else if (!report_only &&
+  else if (!is_inside(IN_VERIFY) &&
            (options.on_error == ON_ERROR_ABORT || options.on_error == ON_ERROR_EXIT))
-    turn_make_last();
+    exclusive_make_last();
 }
 
-static void call_hook(const struct error_job *job) {
+static void call_hooks(const struct error_job *job) {
   int saved_errno = errno;
-  in_hook = true;
-  CALL_BACK(job->hook(&job->notice));
-  in_hook = false;
+  for (size_t i = 0; i < LISTENER_COUNT; i++) {
+    error_hook *hook = load_acquire(&hooks.on_error[i]);
+    if (hook) CALL_BACK(IN_ERROR_HOOK, hook(&job->notice));
+  }
   if (job->notice_bytes > 0) os_unmap((uintptr_t)job->notice.summary, job->notice_bytes);
   errno = saved_errno;
 }
 
 void report_error(const struct error *error) {
-  struct error_job job = {.error = error, .hook = in_hook ? NULL : load_acquire(&installed_hook)};
-  if (!turn_take(handle_error, &job)) {
+  struct error_job job = {.error = error};
+  for (size_t i = 0; i < LISTENER_COUNT && !is_inside(IN_ERROR_HOOK); i++)
+    if (load_relaxed(&hooks.on_error[i])) job.calls_hooks = true;
+  if (!run_exclusively(handle_error, &job)) {
     warn("ERROR: %s at 0x%lx, met while another report was being made", kind_names[error->kind],
          error->address);
-    outcome_abort();
+    signals_abort();
   }
   if (!job.reported) return;
-  if (job.hook) call_hook(&job);
-  if (options.on_error != ON_ERROR_CONTINUE && !report_only) outcome_stop();
+  if (job.calls_hooks) call_hooks(&job);
+  if (options.on_error != ON_ERROR_CONTINUE && !is_inside(IN_VERIFY)) outcome_stop();
 }
 
 static void write_address(void *argument) {
@@ -198,7 +194,7 @@ static void write_address(void *argument) {
 void report_address(uintptr_t address, const struct error_block *block, bool in_heap) {
   static const struct error_block none;
   struct address_job job = {address, block ? block : &none, in_heap};
-  if (!turn_take(write_address, &job))
+  if (!run_exclusively(write_address, &job))
     warn("cannot describe 0x%lx while this thread is making a report", address);
 }
 
@@ -208,7 +204,7 @@ static void mark_leaks(void *argument) {
 }
 
 void report_mark_suppressed_leaks(struct leak_group *groups, size_t count) {
-  turn_take(mark_leaks, &(struct leak_job){.groups = groups, .count = count});
+  run_exclusively(mark_leaks, &(struct leak_job){.groups = groups, .count = count});
 }
 
 static void write_leaks(void *argument) {
@@ -218,26 +214,26 @@ static void write_leaks(void *argument) {
 
 size_t report_leaks(struct leak_group *groups, size_t count, bool fails_exit) {
   struct leak_job job = {.groups = groups, .count = count};
-  turn_take(write_leaks, &job);
+  run_exclusively(write_leaks, &job);
   if (fails_exit && job.reported_blocks > 0) store_relaxed(&exit_fails, true);
   return job.reported_blocks;
 }
 
 static void write_summary(void *unused) {
   (void)unused;
-  const struct description *description = tally_describe();
+  const struct description *description = repeats_describe();
   if (description) log_write(description);
 }
 
 int report_finish_abruptly(int status) {
   if (!load_relaxed(&exit_fails)) return status;
-  turn_take(write_summary, NULL);
+  run_exclusively(write_summary, NULL);
   return options.exitcode != 0 ? (int)options.exitcode : status;
 }
 
 void report_finish(void) {
   if (!load_relaxed(&exit_fails)) return;
-  turn_take(write_summary, NULL);
+  run_exclusively(write_summary, NULL);
   // glibc lets an exit handler call exit: it runs the remaining handlers, flushes the streams, and
   // uses the later status.
   if (options.exitcode != 0) exit((int)options.exitcode);

@@ -2,8 +2,8 @@
 
 #include "base/libc.h"
 #include "base/options.h"
-#include "base/os.h"
-#include "base/text.h"
+#include "base/os/os.h"
+#include "base/os/proc.h"
 #include "stats/region.h"
 
 #include <errno.h>
@@ -11,7 +11,6 @@
 #include <limits.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
-#include <sys/syscall.h>
 
 enum { OWNER_ONLY = 0600, SUFFIX_BYTES = 64 };
 
@@ -44,28 +43,6 @@ static void *records_of(struct region_header *snapshot, enum region_section_type
   return (char *)snapshot + snapshot->sections[type - SECTION_PROCESS].offset;
 }
 
-static uint64_t resident_bytes(void) {
-  char statm[64];
-  os_read_file("/proc/self/statm", statm, sizeof statm);
-  const char *next = statm;
-  while (*next && *next++ != ' ') continue;
-  uint64_t pages = 0;
-  for (; *next >= '0' && *next <= '9'; next++) pages = pages * 10 + (uint64_t)(*next - '0');
-  return pages * os_page_size;
-}
-
-// Most threads are named after their first allocation.
-static void refresh_name(struct region_thread *thread) {
-  char path[48];
-  char name[sizeof thread->name + 1];
-  struct text text = text_in(path, sizeof path);
-  text_format(&text, "/proc/self/task/%u/comm", thread->tid);
-  size_t length = os_read_file(path, name, sizeof name);
-  if (length == 0) return;
-  name[length - 1] = '\0';
-  copy_bytes(thread->name, name, length);
-}
-
 static void fill_snapshot(struct region_header *snapshot, const struct region_header *source,
                           enum region_cause cause) {
   const char *region = (const char *)region_process - source->sections[0].offset;
@@ -74,11 +51,12 @@ static void fill_snapshot(struct region_header *snapshot, const struct region_he
   struct region_process *process = records_of(snapshot, SECTION_PROCESS);
   process->cause = cause;
   process->saved_ns = os_wall_nanoseconds();
-  process->resident_bytes = resident_bytes();
+  process->resident_bytes = proc_resident().bytes;
 
+  // Most threads are named after their first allocation.
   struct region_thread *threads = records_of(snapshot, SECTION_THREADS);
   for (uint32_t i = 0; i < source->sections[SECTION_THREADS - SECTION_PROCESS].count; i++)
-    if (threads[i].tid != 0) refresh_name(&threads[i]);
+    if (threads[i].tid != 0) proc_thread_name(threads[i].tid, threads[i].name);
   snapshot->checksum = snapshot_checksum(snapshot);
 }
 

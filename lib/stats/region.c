@@ -3,11 +3,10 @@
 #include "base/libc.h"
 #include "base/meta.h"
 #include "base/options.h"
-#include "base/os.h"
+#include "base/os/os.h"
 
 #include <sys/mman.h>
 #include <sys/shm.h>
-#include <sys/syscall.h>
 
 #define SMALLEST_REGION (1 * MiB)
 
@@ -197,6 +196,7 @@ uint32_t region_claim_run(enum region_section_type type, uint32_t count) {
 
 void region_release(enum region_section_type type, uint32_t index) {
   lock_acquire(&lock);
+  ASSERT(index < sections[type].count && released[type].count < sections[type].count);
   released[type].indices[released[type].count++] = index;
   lock_release(&lock);
 }

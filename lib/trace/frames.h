@@ -1,7 +1,7 @@
 // The frames of one stack, as each of the unwinders collects them.
 #pragma once
 
-#include "trace/loader.h"
+#include "elf/loader.h"
 
 // Our own frames are left out wherever they occur, since they depend on the options.
 enum { MAX_OWN_FRAMES = 32 };
@@ -13,9 +13,6 @@ struct frames {
   uintptr_t from_sp;       // leading frames below this belong to the unwinding itself
   uintptr_t first_address; // of items[0], as the process counts it
 };
-
-// Empty where the engine is linked into a program, as in the unit tests.
-extern HIDDEN struct loaded_object own_library;
 
 // Above a user address lies at most a pointer authentication code.
 static inline uintptr_t code_address(uint64_t word) { return word & ((UINT64_C(1) << 48) - 1); }

@@ -1,14 +1,14 @@
 #include "trace/libunwind_api.h"
 
+#include "base/arch/arch.h"
 #include "base/private_pool.h"
 #include "base/text.h"
-#include "trace/linking.h"
-#include "trace/machine.h"
+#include "elf/linking.h"
 
 #include <dlfcn.h>
 #include <gnu/libc-version.h>
 
-#define LIBRARY "libunwind-" MACHINE_NAME ".so.8"
+#define LIBRARY "libunwind-" ARCH_NAME ".so.8"
 #define QUOTED(name) #name
 #define SYMBOL(macro) QUOTED(macro)
 

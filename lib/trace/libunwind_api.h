@@ -17,5 +17,5 @@ struct libunwind_api {
                       int need_unwind_info, void *argument);
 };
 
-// Warns and returns false on failure. Call it between private_calls_begin and private_calls_end.
+// Warns and returns false on failure. Call it inside IN_PRIVATE_CALL.
 bool libunwind_open(struct libunwind_api *api);

@@ -1,8 +1,8 @@
 #include "trace/modules.h"
 
+#include "base/context.h"
 #include "base/libc.h"
-#include "base/private_pool.h"
-#include "trace/loader.h"
+#include "elf/loader.h"
 #include "trace/store.h"
 
 #include <limits.h>
@@ -113,10 +113,10 @@ static uint32_t number_of(const struct loaded_object *object) {
 }
 
 uint64_t frame_at_locked(uintptr_t address) {
-  size_t resumed = private_calls_begin();
+  uint32_t outer = context_enter(IN_PRIVATE_CALL);
   struct loaded_object object;
   uint32_t number = loader_find(address, &object) ? number_of(&object) : 0;
-  private_calls_end(resumed);
+  context_leave(outer);
   if (number) address -= records[number]->load_bias;
   return (uint64_t)number << MODULE_SHIFT | (address & ((UINT64_C(1) << MODULE_SHIFT) - 1));
 }

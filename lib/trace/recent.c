@@ -2,7 +2,7 @@
 
 #include "base/libc.h"
 #include "base/meta.h"
-#include "base/os.h"
+#include "base/os/os.h"
 #include "trace/store.h"
 
 // Most threads allocate from few places, so the tree starts small.

@@ -2,8 +2,8 @@
 // words takes loads that do not wait for each other, and yields the stack's id at once.
 #pragma once
 
+#include "trace/rule_unwinder.h"
 #include "trace/stack.h"
-#include "trace/walk.h"
 
 // The words of a walk from where it parted from an earlier one.
 struct branch {

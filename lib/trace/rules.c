@@ -1,6 +1,7 @@
 #include "trace/rules.h"
 
 #include "trace/modules.h"
+#include "trace/store.h"
 
 enum { FIRST_ENTRIES = 512, GROWTH = 4, MOST_ENTRIES = 1 << 19, SHARE_OF_ADDRESS_LIMIT = 128 };
 

@@ -1,7 +1,6 @@
 // What libunwind has said about each return address, shared by all threads and read without a lock.
 #pragma once
 
-#include "trace/store.h"
 #include "trace/unwinder.h"
 
 // An entry changes only once its module is unloaded, and then no stack holds its address.

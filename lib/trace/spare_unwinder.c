@@ -1,6 +1,6 @@
 #include "trace/spare_unwinder.h"
 
-#include "base/private_pool.h"
+#include "base/context.h"
 #include "trace/modules.h"
 
 #include <unwind.h>
@@ -16,7 +16,7 @@ static _Unwind_Reason_Code visit(struct _Unwind_Context *context, void *frames) 
 }
 
 void spare_unwinder_walk(struct frames *frames) {
-  size_t resumed = private_calls_begin();
+  uint32_t outer = context_enter(IN_PRIVATE_CALL);
   _Unwind_Backtrace(visit, frames);
-  private_calls_end(resumed);
+  context_leave(outer);
 }

@@ -1,14 +1,15 @@
 // A capture asks, in this order: the thread's recent walks, the cached rules, libunwind.
 #include "trace/stack.h"
 
+#include "base/arch/arch.h"
 #include "base/meta.h"
-#include "base/os.h"
-#include "trace/machine.h"
+#include "base/os/os.h"
 #include "trace/modules.h"
 #include "trace/recent.h"
 #include "trace/rules.h"
 #include "trace/spare_unwinder.h"
 #include "trace/stack_table.h"
+#include "trace/store.h"
 
 #include <errno.h>
 #include <gnu/libc-version.h>
@@ -31,12 +32,10 @@ struct stack_cache {
   struct walker walker;
 };
 
-struct loaded_object own_library;
 static struct loaded_object loader, c_library;
 
 void trace_init(void) {
-  struct loaded_object self;
-  if (loader_find((uintptr_t)&loader, &self) && !object_is_program(&self)) own_library = self;
+  loader_find_own_library();
   if (!debugging()) return;
   loader_find(loader_base(), &loader);
   loader_find((uintptr_t)gnu_get_libc_version(), &c_library);
@@ -91,7 +90,8 @@ static NOINLINE stack_id capture_by_walking(struct stack_cache *cache, uintptr_t
   struct frames frames = {.items = items, .capacity = options.stack_depth, .from_sp = sp};
   enum unwinder_state state = unwinder_state();
   enum walk_result result = WALK_NEEDS_UNWINDER;
-  if (state == UNWINDER_READY) result = walk_stack(cache ? &cache->walker : NULL, record, &frames);
+  if (state == UNWINDER_READY)
+    result = unwind_by_rules(cache ? &cache->walker : NULL, record, &frames);
   if (result == WALK_NEEDS_UNWINDER) {
     frames.count = 0;
     // The spare unwinder is safe anywhere only for as long as it is in our own frames.

@@ -1,6 +1,7 @@
 #include "trace/stack_table.h"
 
 #include "base/meta.h"
+#include "base/options.h"
 #include "trace/modules.h"
 #include "trace/store.h"
 
@@ -114,6 +115,7 @@ static stack_id add(const uint64_t *frames, uint32_t depth, uint32_t hash) {
   *record = (struct record){.site_id = site_id_of(frames, depth), .hash = hash, .depth = depth};
   for (uint32_t i = 0; i < depth; i++) record->frames[i] = frames[i];
   stack_id id = count;
+  ASSERT(id < capacity && depth <= MAX_STACK_DEPTH);
   records[id] = record;
   store_relaxed(&spent, spent + (uint32_t)divide_up(depth, SITE_DEPTH));
   store_release(&count, id + 1);

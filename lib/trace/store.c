@@ -1,7 +1,6 @@
 #include "trace/store.h"
 
 #include "base/meta.h"
-#include "trace/stack.h"
 
 #define FIRST_CHUNK_BYTES (256 * KiB)
 #define LARGEST_CHUNK_BYTES (2 * MiB)
@@ -9,7 +8,7 @@
 size_t store_address_limit;
 
 static struct lock lock;
-static THREAD_LOCAL bool inside;
+static uint32_t outer_activities; // of the holder
 static bool locked_for_fork;
 
 static char *unused;
@@ -17,16 +16,17 @@ static size_t unused_bytes;
 static size_t chunk_bytes = FIRST_CHUNK_BYTES;
 
 bool store_lock(void) {
-  if (load_relaxed(&inside)) return false;
-  store_relaxed(&inside, true);
+  if (is_inside(IN_STACK_STORE)) return false;
+  uint32_t outer = context_enter(IN_STACK_STORE);
   lock_acquire(&lock);
+  outer_activities = outer;
   return true;
 }
 
 void store_unlock(void) {
+  uint32_t outer = outer_activities;
   lock_release(&lock);
-  __atomic_signal_fence(__ATOMIC_SEQ_CST);
-  store_relaxed(&inside, false);
+  context_leave(outer);
 }
 
 void trace_across_fork(enum fork_stage stage) {
@@ -39,6 +39,7 @@ void trace_across_fork(enum fork_stage stage) {
 }
 
 void *store_allocate(size_t size) {
+  ASSERT(is_inside(IN_STACK_STORE));
   size = align_up(size, sizeof(uint64_t));
   if (size > FIRST_CHUNK_BYTES / 2) return meta_map_table(size);
   if (size > unused_bytes) {

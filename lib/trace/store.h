@@ -1,7 +1,7 @@
 // What the shared tables of this layer have in common: one writers' lock, memory and a hash.
 #pragma once
 
-#include "base/lock.h"
+#include "base/compiler.h"
 
 // As trace_init found it: the tables take their shares of this without a further system call.
 extern HIDDEN size_t store_address_limit;

@@ -1,9 +1,9 @@
 #include "trace/unwinder.h"
 
-#include "base/os.h"
-#include "base/private_pool.h"
+#include "base/arch/arch.h"
+#include "base/context.h"
+#include "base/os/os.h"
 #include "trace/libunwind_api.h"
-#include "trace/machine.h"
 #include "trace/modules.h"
 #include "trace/store.h"
 
@@ -146,7 +146,7 @@ enum unwinder_state unwinder_state(void) { return load_acquire(&state); }
 void unwinder_load(void) {
   enum unwinder_state expected = UNWINDER_NOT_LOADED;
   if (!compare_and_swap(&state, &expected, UNWINDER_LOADING)) return;
-  size_t resumed = private_calls_begin();
+  uint32_t outer = context_enter(IN_PRIVATE_CALL);
   unw_accessors_t callbacks = {.find_proc_info = find_procedure,
                                .put_unwind_info = nothing_to_release,
                                .get_dyn_info_list_addr = no_registered_code,
@@ -159,7 +159,7 @@ void unwinder_load(void) {
     start(NULL, 0);
     store_unlock();
   }
-  private_calls_end(resumed);
+  context_leave(outer);
   store_release(&state, address_space ? UNWINDER_READY : UNWINDER_MISSING);
 }
 

@@ -1,11 +1,10 @@
 // exercise random|threads|failures SEED STEPS: runs the allocator under HEAPWARD_OPTIONS.
-#include "model.h"
-
 #include "base/options.h"
-#include "core/footprint.h"
-#include "core/housekeeping.h"
+#include "core/heap/housekeeping.h"
+#include "core/memory/footprint.h"
 #include "debug/check.h"
 #include "debug/quarantine.h"
+#include "model.h"
 
 #include <pthread.h>
 #include <string.h>
@@ -26,8 +25,8 @@ static void expect_everything_to_go_back(void) {
   model_check(&model);
   EXPECT(check_heap("the test", NULL) == 0);
   model_clear(&model);
-  if (debugging()) quarantine_flush(current_thread);
-  housekeeping_collect(current_thread, true);
+  if (debugging()) quarantine_flush(this_thread.state);
+  housekeeping_collect(this_thread.state, true);
   model_check(&model);
   EXPECT(footprint.active_bytes == 0 && footprint.dirty_bytes == 0);
 }
@@ -43,7 +42,7 @@ static void *work(void *argument) {
     if (__atomic_exchange_n(&claimed[i], true, __ATOMIC_ACQUIRE)) continue;
     model_change(&model.blocks[i], random_quick(&seed), false);
     store_release(&claimed[i], false);
-    if (random_quick(&seed) % 2048 == 0) housekeeping_collect(current_thread, true);
+    if (random_quick(&seed) % 2048 == 0) housekeeping_collect(this_thread.state, true);
     if (random_quick(&seed) % 2048 == 0) EXPECT(check_heap("the test", NULL) == 0);
   }
   return NULL;

@@ -1,8 +1,6 @@
 #include "harness.h"
-
-#include "api/claim.h"
-#include "api/start.h"
-#include "base/libc.h"
+#include "engine/mismatch/mismatch.h"
+#include "engine/start.h"
 
 #include <errno.h>
 #include <sys/syscall.h>

@@ -1,7 +1,7 @@
 // Drives the allocator in a program whose own malloc is not replaced, so that sanitizers can watch.
 #pragma once
 
-#include "api/dispatch.h"
+#include "base/compiler.h"
 
 #include <stdio.h>
 #include <stdlib.h>

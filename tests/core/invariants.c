@@ -1,8 +1,12 @@
+#include "base/os/os.h"
+#include "core/heap/heap.h"
+#include "core/memory/footprint.h"
+#include "core/page/free_list.h"
+#include "core/page/statistics.h"
 #include "harness.h"
 
-#include "core/footprint.h"
-
 #include <string.h>
+#include <sys/mman.h>
 
 struct sums {
   size_t blocks, bytes, active;
@@ -49,7 +53,18 @@ static void check_page(struct page *page, struct sums *sums) {
     EXPECT(page_map_find(at) == page);
   sums->blocks += live;
   sums->bytes += bytes;
-  if (page->kind != PAGE_SINGLE || !single_of(page)->purged) sums->active += page->size;
+  if (!page_has(page, HOLDS_ONE_BLOCK) || !single_of(page)->purged) sums->active += page->size;
+}
+
+// A page that is not in memory does, unless it is swapped out, so only the others are read.
+static bool reads_as_zero(uintptr_t slice) {
+  unsigned char resident[SLICE_BYTES / (4 * KiB)];
+  EXPECT(mincore((void *)slice, SLICE_BYTES, resident) == 0);
+  for (size_t i = 0; i < SLICE_BYTES / os_page_size; i++) {
+    uintptr_t page = slice + i * os_page_size;
+    if (resident[i] & 1 && !pattern_is_intact(page, page + os_page_size, 0)) return false;
+  }
+  return true;
 }
 
 static void check_slices(const struct segment *segment, size_t in_pages) {
@@ -61,6 +76,8 @@ static void check_slices(const struct segment *segment, size_t in_pages) {
     EXPECT((slices->dirty[i / 64] & ~slices->free[i / 64]) == 0);
     EXPECT((slices->stale[i / 64] & ~slices->dirty[i / 64]) == 0);
     free += is_free;
+    if (is_free && !(slices->dirty[i / 64] >> i % 64 & 1))
+      EXPECT(reads_as_zero(slices->start + i * SLICE_BYTES));
   }
   EXPECT(free == slices->free_count);
   EXPECT(free + in_pages / SLICE_BYTES <= slices->count);
@@ -68,11 +85,9 @@ static void check_slices(const struct segment *segment, size_t in_pages) {
 
 void invariants_check(size_t live_blocks, size_t live_bytes) {
   struct sums sums = {0};
-  for (struct segment *segment = segments_resume(&(struct segment_cursor){0}); segment;
-       segment = segments_after(segment)) {
+  FOR_EACH_SEGMENT (segment) {
     size_t before = sums.active;
-    for (struct page *page = page_in_segment(segment, 0); page;
-         page = page_in_segment(segment, page->start + page->size)) {
+    FOR_EACH_PAGE (page, segment) {
       EXPECT(page->segment == segment);
       EXPECT(page->heap ? page->heap->thread == segment->owner : !segment->owner);
       check_page(page, &sums);

@@ -1,8 +1,8 @@
 #include "model.h"
-
 #include "base/options.h"
-#include "core/housekeeping.h"
+#include "core/heap/housekeeping.h"
 #include "debug/quarantine.h"
+#include "engine/dispatch.h"
 
 #include <errno.h>
 #include <pthread.h>
@@ -87,7 +87,7 @@ void model_free(struct model_block *block) {
   if (!block->start) return;
   EXPECT(ends_are(block->start, block->size, block->fill));
   errno = 0;
-  release_sized(block->start, &(struct claim){"free", block->family}, block->size);
+  release_sized(block->start, &(struct claim){"free", block->family, false}, block->size);
   EXPECT(errno == 0);
   *block = (struct model_block){0};
 }
@@ -122,9 +122,9 @@ static void run_short_thread(struct errand errand) {
 }
 
 static void use_another_heap(struct errand errand) {
-  struct heap *heap = current_thread ? thread_new_heap(current_thread) : NULL;
+  struct heap *heap = this_thread.state ? thread_new_heap(this_thread.state) : NULL;
   if (!heap) return;
-  default_heap = heap;
+  this_thread.default_heap = heap;
   change_many(&errand);
   thread_delete_heap(heap);
 }
@@ -136,8 +136,8 @@ void model_step(struct model *model, uint64_t choice) {
   } else if (action == 2) {
     use_another_heap((struct errand){model, choice});
   } else if (action == 3) {
-    if (debugging() && draw(&choice, 4) == 0) quarantine_flush(current_thread);
-    housekeeping_collect(current_thread, draw(&choice, 4) == 0);
+    if (debugging() && draw(&choice, 4) == 0) quarantine_flush(this_thread.state);
+    housekeeping_collect(this_thread.state, draw(&choice, 4) == 0);
   } else {
     struct model_block *block = &model->blocks[draw(&choice, MODEL_BLOCKS)];
     model_change(block, random_quick(&choice), model->may_run_out);

@@ -1,6 +1,8 @@
 // Turns bytes into calls of the allocator, and holds the results against what must be true.
 #pragma once
 
+#include "base/compiler.h"
+#include "base/family.h"
 #include "harness.h"
 
 struct model_block {

@@ -18,11 +18,10 @@ SETTINGS = [f"mode={mode}" for mode in support.MODES] + [
 def sanitized(main, sanitizers):
     """Every layer but the exports, with the harness in place of the system calls."""
     lib = support.SOURCE_DIR / "lib"
-    layers = ("base", "trace", "region", "report", "core", "debug")
-    sources = [path for layer in layers for path in sorted((lib / layer).glob("*.c"))]
-    sources.remove(lib / "base/syscall.c")
-    ways_in = ("bindings", "dispatch", "reentry", "start", "traffic")
-    sources += [lib / f"api/{name}.c" for name in ways_in]
+    layers = ("base", "elf", "trace", "stats", "report", "core", "debug", "engine")
+    sources = [path for layer in layers for path in sorted((lib / layer).rglob("*.c"))]
+    left_out = ("syscall.c", "exit.c", "mismatch.c", "hidden_operators.c", "replaced_operators.c")
+    sources = [path for path in sources if path.name not in left_out]
     sources += [lib / f"../tests/core/{name}.c" for name in ("harness", "invariants", "model")]
     flags = ["-O1", f"-fsanitize={sanitizers}", "-fno-sanitize-recover=all", "-fno-strict-aliasing"]
     return support.compile_program(main, *flags, *sources, compiler=support.FUZZ_CC)

@@ -1,5 +1,6 @@
 // The parser of suppressions: every line is accepted in a usable form, or complained of.
-#include "report/suppression_file.h"
+#include "report/suppress/file.h"
+#include "report/suppress/pattern.h"
 
 #include <assert.h>
 #include <stdlib.h>

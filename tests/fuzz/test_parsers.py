@@ -8,7 +8,7 @@ from pathlib import Path
 import support
 
 RUNS = 20000
-BASE = ["lib/base/text.c", "lib/base/os.c", "lib/base/reservations.c", "lib/base/syscall.c"]
+BASE = ["lib/base/text.c", *(f"lib/base/os/{name}.c" for name in ("os", "reservations", "syscall"))]
 
 
 @unittest.skipUnless(support.FUZZ_CC, "no libFuzzer")
@@ -35,5 +35,6 @@ class Parsers(unittest.TestCase):
     def test_suppressions(self):
         text = "\ufeff# é\r\nleak:module:lib*.so\n* 'a::b<?>(𝒳)' # c\rDouble_Free：f\n"
         encodings = ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le")
-        sources = [f"lib/report/{name}.c" for name in ("suppression_file", "pattern", "kinds")]
+        names = ("suppress/file", "suppress/pattern", "suppress/plain_text", "error")
+        sources = [f"lib/report/{name}.c" for name in names]
         self.fuzz("tests/fuzz/suppressions.c", sources, [text.encode(name) for name in encodings])

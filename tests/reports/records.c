@@ -1,11 +1,12 @@
 // Hands made-up records to the report layer, for what a real heap cannot be made to do on demand.
 // It is linked with the engine, and keeps glibc's malloc.
-#include "base/guard.h"
+#include "base/hooks.h"
 #include "base/options.h"
-#include "base/os.h"
-#include "report/helper.h"
+#include "base/os/guard.h"
+#include "base/os/os.h"
+#include "report/exclusive.h"
+#include "report/output/helper.h"
 #include "report/report.h"
-#include "report/turn.h"
 #include "stats/region.h"
 #include "stats/sites.h"
 #include "trace/modules.h"
@@ -58,10 +59,10 @@ static void many_leaks(void) {
 
 static void addresses(void) {
   struct error_block block = {.start = 0x1000, .size = 80, .family = FAMILY_NEW_ARRAY};
-  block.allocated_by = (struct error_event){stack_in(large_site, 0), os_thread_id()};
+  block.allocated_by = (struct event){stack_in(large_site, 0), os_thread_id()};
   report_address(0x1000, &block, true);
   block.freed = true;
-  block.freed_by = (struct error_event){stack_in(small_site, 0), os_thread_id()};
+  block.freed_by = (struct event){stack_in(small_site, 0), os_thread_id()};
   report_address(0x1051, &block, true);
   report_address(0x2000, NULL, true);
   void *foreign = malloc(10);
@@ -78,7 +79,7 @@ static void print_notice(const struct error_notice *notice) {
 }
 
 static void hook(void) {
-  report_set_hook(print_notice);
+  hooks.on_error[LISTENER_HEAPWARD] = print_notice;
   errno = EDOM;
   report_error(&double_free);
   if (errno == EDOM) puts("errno kept");
@@ -89,7 +90,7 @@ static void report_inside(void *unused) {
   report_error(&double_free);
 }
 
-static void recursion(void) { turn_take(report_inside, NULL); }
+static void recursion(void) { run_exclusively(report_inside, NULL); }
 
 static void run_slow_helper(void *unused) {
   (void)unused;
@@ -105,7 +106,7 @@ static void run_slow_helper(void *unused) {
   if (job.result == HELPER_TIMED_OUT) puts("timed out");
 }
 
-static void slow_helper(void) { turn_take(run_slow_helper, NULL); }
+static void slow_helper(void) { run_exclusively(run_slow_helper, NULL); }
 
 static void race(void) {
   struct error error = double_free;

@@ -229,7 +229,7 @@ class Manual(LauncherTest):
         self.assertEqual(names | {"version", "force"}, set(self.entries()))
 
     def test_every_kind_is_explained(self):
-        kinds = re.findall(r'= "(.*)"', (support.SOURCE_DIR / "lib/report/kinds.c").read_text())
+        kinds = re.findall(r'= "(.*)"', (support.SOURCE_DIR / "lib/report/error.c").read_text())
         section = self.manual.split("The kinds are:")[1].split(".El")[0]
         self.assertEqual(re.findall(r"\.It Cm (\S+)", section), kinds)
 

@@ -1,10 +1,9 @@
 // The arithmetic that the core rests on: size classes, slot numbers, links, patterns and slices.
 #include "base/options.h"
-#include "core/canary.h"
-#include "core/footprint.h"
-#include "core/free_list.h"
-
-#include "base/os.h"
+#include "base/os/os.h"
+#include "core/memory/footprint.h"
+#include "core/page/free_list.h"
+#include "core/page/size_class.h"
 
 #include <setjmp.h>
 #include <stdarg.h>

@@ -1,5 +1,5 @@
 #include "base/options.h"
-#include "base/os.h"
+#include "base/os/os.h"
 
 #include <setjmp.h>
 #include <stdio.h>

@@ -1,4 +1,4 @@
-#include "report/pattern.h"
+#include "report/suppress/pattern.h"
 
 #include <setjmp.h>
 #include <stdarg.h>

@@ -1,6 +1,6 @@
-#include "base/guard.h"
 #include "base/options.h"
-#include "base/os.h"
+#include "base/os/guard.h"
+#include "base/os/os.h"
 #include "stats/region.h"
 #include "stats/sites.h"
 #include "trace/modules.h"

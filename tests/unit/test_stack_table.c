@@ -1,7 +1,7 @@
-#include "base/guard.h"
 #include "base/options.h"
-#include "base/os.h"
-#include "trace/loader.h"
+#include "base/os/guard.h"
+#include "base/os/os.h"
+#include "elf/loader.h"
 #include "trace/modules.h"
 #include "trace/stack_table.h"
 

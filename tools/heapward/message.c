@@ -1,7 +1,7 @@
 #include "heapward/message.h"
 
 #include "base/options.h"
-#include "common/must_have.h"
+#include "snapshot/array.h"
 
 #include <stdio.h>
 #include <string.h>

@@ -1,0 +1,142 @@
+// What base/arch/arch.h asks for, on x86-64.
+#pragma once
+
+#define ARCH_NAME "x86_64"
+#define ARCH_PRESERVED 3, 6, 12, 13, 14, 15
+#define ARCH_PROBES                                                                                \
+  {8, "\x48\x8b\x07\xc3\x48\x89\xf0\xc3"}, { 6, "\x8b\x07\xc3\x89\xf0\xc3" }
+#define ARCH_CALL_ON_STACK                                                                         \
+  "push %rbp\n"                                                                                    \
+  ".cfi_def_cfa_offset 16\n"                                                                       \
+  ".cfi_offset %rbp, -16\n"                                                                        \
+  "mov %rsp, %rbp\n"                                                                               \
+  ".cfi_def_cfa_register %rbp\n"                                                                   \
+  "mov %rdx, %rsp\n"                                                                               \
+  "call *%rsi\n"                                                                                   \
+  "leave\n"                                                                                        \
+  ".cfi_def_cfa %rsp, 8\n"                                                                         \
+  "ret\n"
+
+enum { REGISTER_FP = 6, REGISTER_SP = 7, REGISTER_IP = 16, REGISTER_COUNT };
+enum { RED_ZONE_BYTES = 128, VECTOR_REGISTERS = NT_X86_XSTATE };
+
+static inline void arch_relax(void) { __builtin_ia32_pause(); }
+
+static inline long arch_system_call(long number, long a, long b, long c, long d, long e, long f) {
+  register long r10 __asm__("r10") = d;
+  register long r8 __asm__("r8") = e;
+  register long r9 __asm__("r9") = f;
+  __asm__ volatile("syscall"
+                   : "+a"(number)
+                   : "D"(a), "S"(b), "d"(c), "r"(r10), "r"(r8), "r"(r9)
+                   : "rcx", "r11", "memory");
+  return number;
+}
+
+static inline uintptr_t context_register(const ucontext_t *context, int number) {
+  static const uint8_t places[REGISTER_COUNT] = {
+      REG_RAX, REG_RDX, REG_RCX, REG_RBX, REG_RSI, REG_RDI, REG_RBP, REG_RSP, REG_R8,
+      REG_R9,  REG_R10, REG_R11, REG_R12, REG_R13, REG_R14, REG_R15, REG_RIP};
+  return (uintptr_t)context->uc_mcontext.gregs[places[number]];
+}
+
+static inline enum access arch_fault_access(const ucontext_t *context) {
+  enum { BY_WRITE = 2, BY_FETCH = 16 };
+  greg_t cause = context->uc_mcontext.gregs[REG_ERR];
+  return cause & BY_FETCH ? ACCESS_NONE : cause & BY_WRITE ? ACCESS_WRITE : ACCESS_READ;
+}
+
+// Instructions number the registers differently from DWARF.
+static inline uintptr_t encoded_register(const ucontext_t *context, unsigned number) {
+  static const uint8_t low_eight[] = {0, 2, 1, 3, 7, 6, 4, 5};
+  return context_register(context, number < COUNT_OF(low_eight) ? low_eight[number] : (int)number);
+}
+
+static inline bool is_legacy_prefix(uint8_t byte) {
+  return (byte & 0xe7) == 0x26 || (byte & 0xfc) == 0x64 || byte == 0xf0 || (byte & 0xfe) == 0xf2;
+}
+
+// The kernel gives no address for a pointer that is not canonical, so this decodes the operand.
+static inline struct fault_operands
+arch_fault_operands(const siginfo_t *signal, const ucontext_t *context, read_test *can_read) {
+  enum { REX = 0x40, REX_BASE = 1, REX_INDEX = 2, VEX2 = 0xc5, VEX3 = 0xc4, EVEX = 0x62 };
+  enum { ESCAPE = 0x0f, MOVS = 0xa4, SCAS = 0xaf, RET = 0xc3, BRANCH = 0xff, LONGEST = 15 };
+  enum { HAS_SIB = 4, NO_BASE = 5, IN_REGISTER = 3, RSI = 6, RDI = 7 };
+  struct fault_operands found = {0};
+  const uint8_t *at = (const uint8_t *)context_register(context, REGISTER_IP);
+  if (signal->si_code != SI_KERNEL || !can_read((uintptr_t)at) ||
+      !can_read((uintptr_t)at + LONGEST))
+    return found;
+
+  while (is_legacy_prefix(*at)) at++;
+  unsigned extension = (*at & 0xf0) == REX ? *at++ : 0;
+  uint8_t first = *at++;
+  if (first == RET) return found;
+  if (first >= MOVS && first <= SCAS)
+    return (struct fault_operands){
+        .pointers = {encoded_register(context, RSI), encoded_register(context, RDI)}};
+  if (first == VEX3 || first == EVEX) extension = ~(unsigned)*at >> 5;
+  if (first == ESCAPE) at += (*at & 0xfd) == 0x38 ? 2 : 1;
+  at += first == VEX2 ? 2 : first == VEX3 ? 3 : first == EVEX ? 4 : 0;
+
+  unsigned mode = at[0] >> 6, base = at[0] & 7;
+  if (mode == IN_REGISTER && first != BRANCH) return found;
+  if (mode != IN_REGISTER && base == HAS_SIB) {
+    found.pointers[1] = encoded_register(context, (at[1] >> 3 & 7) | (extension & REX_INDEX) << 2);
+    base = at[1] & 7;
+  }
+  if (mode != 0 || base != NO_BASE)
+    found.pointers[0] = encoded_register(context, base | (extension & REX_BASE) << 3);
+  found.branches_through_first = first == BRANCH;
+  return found;
+}
+
+// The address that the four bytes before `end` give, relative to it.
+static inline const uint8_t *relative_target(const uint8_t *end) {
+  int32_t distance;
+  __builtin_memcpy(&distance, end - sizeof distance, sizeof distance);
+  return end + distance;
+}
+
+static inline uintptr_t arch_slot_of_call(uintptr_t return_address, read_test *can_read) {
+  enum { CALL = 0xe8, INDIRECT = 0xff, CALL_SLOT = 0x15, JUMP_SLOT = 0x25, BND = 0xf2 };
+  enum { CALL_BYTES = 6, LONGEST_STUB = 11, ENDBR64_BYTES = 4 };
+  const uint8_t *end = (const uint8_t *)return_address;
+  if (!can_read(return_address - CALL_BYTES) || !can_read(return_address - 1)) return 0;
+  if (end[-5] != CALL)
+    return end[-6] == INDIRECT && end[-5] == CALL_SLOT ? (uintptr_t)relative_target(end) : 0;
+
+  const uint8_t *stub = relative_target(end);
+  if (!can_read((uintptr_t)stub) || !can_read((uintptr_t)stub + LONGEST_STUB - 1)) return 0;
+  if ((uint32_t)load_word((uintptr_t)stub) == 0xfa1e0ff3) stub += ENDBR64_BYTES;
+  if (*stub == BND) stub++;
+  return stub[0] == INDIRECT && stub[1] == JUMP_SLOT ? (uintptr_t)relative_target(stub + CALL_BYTES)
+                                                     : 0;
+}
+
+static inline uintptr_t arch_caller_of_fibers(void) {
+  static uintptr_t stack[16];
+  static ucontext_t fiber = {.uc_stack = {.ss_sp = stack, .ss_size = sizeof stack}};
+  makecontext(&fiber, arch_relax, 0);
+  return load_word((uintptr_t)fiber.uc_mcontext.gregs[REG_RSP]);
+}
+
+static inline void arch_restart_after_signal(ucontext_t *context, long call) {
+  enum { SYSCALL_BYTES = 2 };
+  greg_t *registers = context->uc_mcontext.gregs;
+  if (registers[REG_RAX] != -EINTR || call == SYS_close) return;
+  registers[REG_RAX] = call;
+  registers[REG_RIP] -= SYSCALL_BYTES;
+}
+
+static inline bool arch_restart_after_trace(struct user_regs_struct *registers) {
+  enum { RESTART_UNLESS_HANDLED = 514 };
+  long call = (long)registers->orig_rax;
+  if (call < 0 || call == SYS_close || (long)registers->rax != -EINTR) return false;
+  registers->rax = (unsigned long)-RESTART_UNLESS_HANDLED;
+  return true;
+}
+
+static inline uintptr_t arch_traced_stack_pointer(const struct user_regs_struct *registers) {
+  return registers->rsp;
+}

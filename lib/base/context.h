@@ -1,0 +1,80 @@
+// All that is thread-local: whether the fast paths are open, and what the thread is inside of.
+#pragma once
+
+#include "base/compiler.h"
+
+struct heap;
+struct thread;
+struct postponed_free;
+
+// What a thread may be in the middle of when it comes to the allocator again.
+enum activity {
+  IN_PRIVATE_CALL = 1 << 0, // of libc on our behalf: blocks are the private pool's, calls unchecked
+  IN_EXIT_CHECK = 1 << 1,
+  IN_THREAD_END = 1 << 2,
+  IN_STACK_STORE = 1 << 3,
+  IN_REPORT = 1 << 4,
+  IN_ERROR_HOOK = 1 << 5,
+  IN_DEFERRED_FREE_HOOK = 1 << 6,
+  IN_LEAK_CHECK = 1 << 7,
+  IN_VERIFY = 1 << 8, // on_error does not apply to what is reported
+  CLOSES_FAST_PATHS = IN_PRIVATE_CALL | IN_EXIT_CHECK | IN_THREAD_END,
+};
+
+// Bytes allocated and freed other than by the fast paths.
+struct traffic {
+  uint64_t allocated, freed;
+};
+
+// Written by its own thread, and by that thread's signal handlers.
+struct context {
+  // By context_choose_path alone. The fast paths are closed when both are 0.
+  size_t fast_size_limit;    // that of malloc serves the sizes below this
+  struct thread *fast_owner; // that of free serves this thread's pages
+
+  // From the thread's first call until it ends; else 0.
+  struct thread *state;
+  struct heap *default_heap;
+  size_t plain_size_limit; // what fast_size_limit is while the paths are open
+
+  uint32_t inside;      // enum activity
+  int locks_held;       // or being taken
+  uintptr_t busy_frame; // of the call that is working on the heap; else 0
+  struct postponed_free *postponed_frees;
+
+  struct traffic traffic;
+  bool counts_traffic; // closes the fast paths, so that `traffic` misses nothing
+  bool has_ended;      // from then on, only an allocation gives it a state again
+  bool exit_was_noted, leak_check_is_due;
+
+  struct {
+    bool prepared;
+    uint64_t signal_mask;
+    int (*function)(void *); // of a clone
+    void *argument;
+  } fork;
+};
+
+extern HIDDEN THREAD_LOCAL struct context this_thread;
+
+// Opens or closes the fast paths. Call it after changing what it goes by.
+void context_choose_path(void);
+
+static inline bool is_inside(uint32_t activities) {
+  return (load_relaxed(&this_thread.inside) & activities) != 0;
+}
+
+// These nest. Pass to the second what the first returned.
+uint32_t context_enter(uint32_t activities);
+void context_leave(uint32_t outer);
+
+// Runs a callback of the program's, at a point where it may use the heap.
+#define CALL_BACK(activity, call)                                                                  \
+  do {                                                                                             \
+    uint32_t outer_activities = context_enter(activity);                                           \
+    uintptr_t outer_frame = this_thread.busy_frame;                                                \
+    this_thread.busy_frame = 0;                                                                    \
+    call;                                                                                          \
+    this_thread.busy_frame = outer_frame;                                                          \
+    context_leave(outer_activities);                                                               \
+  } while (0)

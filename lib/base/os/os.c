@@ -1,0 +1,155 @@
+#include "base/os/os.h"
+
+#include "base/os/reservations.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <sys/auxv.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <time.h>
+
+// Linux 5.18; missing from older headers.
+enum { ADVICE_DONTNEED_LOCKED = 24 };
+
+size_t os_page_size;
+static bool lock_lazily;
+static size_t address_space_limit = SIZE_MAX;
+
+void os_init(void) {
+  os_page_size = getauxval(AT_PAGESZ);
+  os_read_limits();
+}
+
+void os_lock_new_mappings_lazily(bool lazily) { store_relaxed(&lock_lazily, lazily); }
+bool os_locks_new_mappings(void) { return load_relaxed(&lock_lazily); }
+
+void os_lock_lazily(uintptr_t start, size_t size) {
+  if (unlikely(os_locks_new_mappings())) OS_CALL(SYS_mlock2, start, size, MLOCK_ONFAULT);
+}
+
+static long map_anonymous(size_t size, int flags) {
+  return OS_CALL(SYS_mmap, 0, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | flags, -1,
+                 0);
+}
+
+// Under MCL_FUTURE a new mapping is filled, and held against RLIMIT_MEMLOCK. A growing one is not.
+static long map_unlocked(size_t size, int flags) {
+  long seed = map_anonymous(os_page_size, flags);
+  if (os_failed(seed)) return seed;
+  OS_CALL(SYS_munlock, seed, os_page_size);
+  long grown = OS_CALL(SYS_mremap, seed, os_page_size, size, MREMAP_MAYMOVE);
+  if (os_failed(grown)) os_unmap((uintptr_t)seed, os_page_size);
+  return grown;
+}
+
+static uintptr_t map_aligned(size_t size, size_t alignment, int flags) {
+  size_t extra = alignment > os_page_size ? alignment - os_page_size : 0;
+  if (size + extra < size) return 0;
+  long mapped = (os_locks_new_mappings() ? map_unlocked : map_anonymous)(size + extra, flags);
+  if (os_failed(mapped)) return 0;
+
+  uintptr_t start = extra ? align_up((uintptr_t)mapped, alignment) : (uintptr_t)mapped;
+  size_t before = start - (uintptr_t)mapped;
+  if (before > 0) os_unmap((uintptr_t)mapped, before);
+  if (before < extra) os_unmap(start + size, extra - before);
+  os_lock_lazily(start, size);
+  return start;
+}
+
+uintptr_t os_map(size_t size, size_t alignment) {
+  uintptr_t start = map_aligned(size, alignment, MAP_NORESERVE);
+  if (start) reservations_add(start, size);
+  return start;
+}
+
+uintptr_t os_map_accounted(size_t size, size_t alignment) {
+  return map_aligned(size, alignment, 0);
+}
+
+void os_unmap(uintptr_t start, size_t size) {
+  reservations_remove(start);
+  OS_CALL(SYS_munmap, start, size);
+}
+
+bool os_purge(uintptr_t start, size_t size) {
+  long result = OS_CALL(SYS_madvise, start, size, MADV_DONTNEED);
+  if (result == -EINVAL) result = OS_CALL(SYS_madvise, start, size, ADVICE_DONTNEED_LOCKED);
+  return result == 0;
+}
+
+bool os_protect(uintptr_t start, size_t size, bool accessible) {
+  return OS_CALL(SYS_mprotect, start, size, accessible ? PROT_READ | PROT_WRITE : PROT_NONE) == 0;
+}
+
+void os_use_huge_pages(uintptr_t start, size_t size, bool use) {
+  OS_CALL(SYS_madvise, start, size, use ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
+}
+
+void os_put_in_core(uintptr_t start, size_t size, bool wanted) {
+  OS_CALL(SYS_madvise, start, size, wanted ? MADV_DODUMP : MADV_DONTDUMP);
+}
+
+bool os_can_read(uintptr_t address) {
+  // The kernel copies the signal set in before it rejects the operation, so nothing changes.
+  enum { NO_SUCH_OPERATION = -1, KERNEL_SIGSET_BYTES = 8 };
+  uintptr_t word = align_down(address, KERNEL_SIGSET_BYTES);
+  return word != 0 &&
+         OS_CALL(SYS_rt_sigprocmask, NO_SUCH_OPERATION, word, 0, KERNEL_SIGSET_BYTES) != -EFAULT;
+}
+
+static size_t soft_limit(int resource) {
+  struct rlimit limit = {.rlim_cur = RLIM_INFINITY};
+  OS_CALL(SYS_prlimit64, 0, resource, 0, &limit);
+  return limit.rlim_cur;
+}
+
+bool os_read_limits(void) {
+  size_t limit = min_size(soft_limit(RLIMIT_AS), soft_limit(RLIMIT_DATA));
+  return __atomic_exchange_n(&address_space_limit, limit, __ATOMIC_RELAXED) != limit;
+}
+
+size_t os_address_space_limit(void) { return load_relaxed(&address_space_limit); }
+
+long os_open(const char *path) { return OS_CALL(SYS_openat, AT_FDCWD, path, O_RDONLY | O_CLOEXEC); }
+
+size_t os_read_file(const char *path, char *buffer, size_t capacity) {
+  size_t length = 0;
+  long file = os_open(path);
+  if (!os_failed(file)) {
+    long count;
+    while ((count = OS_CALL(SYS_read, file, buffer + length, capacity - 1 - length)) > 0)
+      length += (size_t)count;
+    OS_CALL(SYS_close, file);
+  }
+  buffer[length] = '\0';
+  return length;
+}
+
+uint32_t os_process_id(void) { return (uint32_t)OS_CALL(SYS_getpid); }
+uint32_t os_thread_id(void) { return (uint32_t)OS_CALL(SYS_gettid); }
+
+bool os_thread_exists(uint32_t tid) {
+  return OS_CALL(SYS_tgkill, os_process_id(), tid, 0) != -ESRCH;
+}
+
+void os_yield(void) { OS_CALL(SYS_sched_yield); }
+
+void os_nap(void) { OS_CALL(SYS_nanosleep, &(struct timespec){.tv_nsec = 100000}, 0); }
+
+static uint64_t nanoseconds(clockid_t clock) {
+  struct timespec now = {0};
+  clock_gettime(clock, &now);
+  return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
+}
+
+uint64_t os_milliseconds(void) { return nanoseconds(CLOCK_MONOTONIC_COARSE) / 1000000; }
+uint64_t os_wall_nanoseconds(void) { return nanoseconds(CLOCK_REALTIME); }
+
+uintptr_t os_peek_word(uintptr_t address) {
+  return address % sizeof(uintptr_t) == 0 && os_can_read(address) ? load_word(address) : 0;
+}
+
+void os_exit(uint32_t status) {
+  for (;;) OS_CALL(SYS_exit_group, status);
+}

@@ -1,3 +1,0 @@
-#include "core/footprint.h"
-
-struct footprint footprint;

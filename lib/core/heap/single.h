@@ -1,0 +1,29 @@
+// Blocks too big for a slot. A large one has a page to itself. A huge one has a segment, lies
+// between two guards, and has no owner: whichever thread frees it releases it.
+#pragma once
+
+#include "core/heap/heap.h"
+#include "core/page/block.h"
+#include "core/page/request.h"
+
+enum placement { PLACE_ANYWHERE, PLACE_AT_UPPER_GUARD, PLACE_AT_LOWER_GUARD };
+
+// Finds room for the block, zeroed if that was asked for. It is not yet live.
+bool single_take(struct heap *heap, const struct request *request, size_t alignment,
+                 enum placement placement, struct block *block);
+
+// Gives a huge block's memory back, and makes it inaccessible if that can be done.
+void huge_seal(const struct block *block);
+void huge_release(const struct block *block);
+
+// The rest is for realloc, and takes any block.
+
+// A guarded block moves to stay against its guard, until it has changed by a small step this often.
+enum { EXACT_RESIZES = 8 };
+
+// For the request of the block that it moves to.
+uint32_t resizes_after(const struct block *block, size_t size);
+size_t reserve_for(const struct block *block, const struct request *request);
+
+// `from` is about to be freed.
+void move_contents(void *to, const struct block *from, size_t size);

@@ -1,0 +1,3 @@
+#include "core/memory/footprint.h"
+
+struct footprint footprint;

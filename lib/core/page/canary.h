@@ -1,0 +1,90 @@
+// Known bytes around and inside blocks, and finding those that have changed.
+#pragma once
+
+#include "base/libc.h"
+
+enum {
+  // Recorded blocks have at least this much on each side, unless a guard is there instead.
+  LEAST_FRONT_CANARY = SECURE ? 16 : 0,
+  LEAST_REAR_CANARY = SECURE ? 8 : 0,
+  MOST_FRONT_CANARY = 256,
+  MOST_REAR_CANARY = 4096,
+  POISON_BYTE = 0xdf,
+  JUNK_BYTE = 0xbe,
+};
+
+#define EVERY_BYTE(byte) (UINT64_C(0x0101010101010101) * (byte))
+
+// Eight secret bytes, none of them a value that programs commonly write.
+uint64_t canary_from(uint64_t random);
+
+// A plain block's canary is one word: straight after it, or else the last of the slot, of which
+// only the `slack` bytes after the block count.
+ALWAYS_INLINE uintptr_t word_canary_address(uintptr_t slot_end, size_t slack) {
+  return slot_end - max_size(slack, sizeof(uint64_t));
+}
+
+// Nonzero bytes mark the damage; the lowest is the first after the block.
+ALWAYS_INLINE uint64_t word_canary_damage(uintptr_t slot_end, size_t slack, uint64_t canary) {
+  size_t reach = max_size(slack, sizeof(uint64_t));
+  return (load_word(slot_end - reach) ^ canary) >> (reach - slack) * 8;
+}
+
+// Leaves the block's own bytes as they are.
+static inline void word_canary_rewrite(uintptr_t slot_end, size_t slack, uint64_t canary) {
+  size_t reach = max_size(slack, sizeof(uint64_t));
+  uint64_t ours = ~UINT64_C(0) << (reach - slack) * 8;
+  store_word(slot_end - reach, (load_word(slot_end - reach) & ~ours) | (canary & ours));
+}
+
+// A pattern repeats a word, so that each byte depends on its address alone.
+ALWAYS_INLINE uint64_t pattern_at(uintptr_t address, uint64_t pattern) {
+  unsigned bits = (unsigned)address * 8 & 63;
+  return pattern >> bits | pattern << (-bits & 63);
+}
+
+typedef uint64_t word_pair __attribute__((vector_size(16), aligned(1), may_alias));
+
+ALWAYS_INLINE void pattern_fill(uintptr_t start, uintptr_t end, uint64_t pattern) {
+  if (unlikely(end - start < sizeof pattern)) {
+    for (; start < end; start++) *(uint8_t *)start = (uint8_t)pattern_at(start, pattern);
+    return;
+  }
+  uint64_t word = pattern_at(start, pattern);
+  for (; start + sizeof(word_pair) < end; start += sizeof(word_pair))
+    *(word_pair *)start = (word_pair){word, word};
+  if (start + sizeof word < end) store_word(start, word);
+  store_word(end - sizeof word, pattern_at(end, pattern));
+}
+
+// Short blocks are not worth a call.
+ALWAYS_INLINE void fill_block(uintptr_t start, uint8_t byte, size_t size) {
+  enum { INLINE_FILL_BYTES = 256 };
+  if (size <= INLINE_FILL_BYTES)
+    pattern_fill(start, start + size, EVERY_BYTE(byte));
+  else
+    fill_bytes(start, byte, size);
+}
+
+ALWAYS_INLINE bool pattern_is_intact(uintptr_t start, uintptr_t end, uint64_t pattern) {
+  uint64_t damage = 0;
+  if (unlikely(end - start < sizeof pattern)) {
+    for (; start < end; start++)
+      damage |= *(const uint8_t *)start ^ (uint8_t)pattern_at(start, pattern);
+    return damage == 0;
+  }
+  uint64_t word = pattern_at(start, pattern);
+  word_pair wide = {0, 0};
+  for (; start + sizeof(word_pair) < end; start += sizeof(word_pair))
+    wide |= *(const word_pair *)start ^ word;
+  if (start + sizeof word < end) damage = load_word(start) ^ word;
+  damage |= load_word(end - sizeof word) ^ pattern_at(end, pattern);
+  return (damage | wide[0] | wide[1]) == 0;
+}
+
+// From the first changed byte to after the last; empty if there is none.
+struct damage {
+  uintptr_t start, end;
+};
+
+struct damage pattern_damage(uintptr_t start, uintptr_t end, uint64_t pattern);

@@ -1,0 +1,53 @@
+// Where a block is in its slot, and who allocated and freed it. Only this file knows the packing.
+#pragma once
+
+#include "report/error.h"
+
+// Each word has an event, which is a stack below a thread id. Above that, `allocated` has the
+// block's size and `freed` its offset in the slot. Those two mean nothing in a single page.
+struct slot_record {
+  uint64_t allocated, freed;
+};
+
+enum { EVENT_BITS = 44 };
+#define EVENT_MASK ((UINT64_C(1) << EVENT_BITS) - 1)
+
+ALWAYS_INLINE uint64_t event_packed(struct event event) {
+  return ((uint64_t)event.tid << STACK_ID_BITS | event.stack) & EVENT_MASK;
+}
+
+ALWAYS_INLINE struct event event_in(uint64_t word) {
+  return (struct event){.stack = word & ((1U << STACK_ID_BITS) - 1),
+                        .tid = (uint32_t)((word & EVENT_MASK) >> STACK_ID_BITS)};
+}
+
+ALWAYS_INLINE size_t record_size(const struct slot_record *record) {
+  return load_relaxed(&record->allocated) >> EVENT_BITS;
+}
+
+ALWAYS_INLINE size_t record_offset(const struct slot_record *record) {
+  return load_relaxed(&record->freed) >> EVENT_BITS;
+}
+
+ALWAYS_INLINE struct event record_allocation(const struct slot_record *record) {
+  return event_in(load_relaxed(&record->allocated));
+}
+
+ALWAYS_INLINE struct event record_free(const struct slot_record *record) {
+  return event_in(load_relaxed(&record->freed));
+}
+
+ALWAYS_INLINE void record_set_allocation(struct slot_record *record, size_t size,
+                                         struct event event) {
+  store_relaxed(&record->allocated, (uint64_t)size << EVENT_BITS | event_packed(event));
+}
+
+ALWAYS_INLINE void record_set_free(struct slot_record *record, struct event event) {
+  store_relaxed(&record->freed, (load_relaxed(&record->freed) & ~EVENT_MASK) | event_packed(event));
+}
+
+ALWAYS_INLINE void record_write(struct slot_record *record, size_t size, size_t offset,
+                                struct event event) {
+  record_set_allocation(record, size, event);
+  store_relaxed(&record->freed, (uint64_t)offset << EVENT_BITS);
+}

@@ -1,0 +1,110 @@
+#include "elf/linking.h"
+
+#include "base/os/os.h"
+#include "base/text.h"
+
+#include <gnu/libc-version.h>
+#include <sys/auxv.h>
+#include <sys/mman.h>
+
+enum { HASH_SEED = 5381, HASH_FACTOR = 33, ENDS_CHAIN = 1, OLD_VERSION = 0x8000 };
+
+struct redirection {
+  const char *name;
+  uintptr_t replacement;
+};
+
+bool object_find_libc(struct loaded_object *libc) {
+  return loader_find((uintptr_t)gnu_get_libc_version(), libc);
+}
+
+uintptr_t dynamic_value(const struct loaded_object *object, int64_t tag) {
+  const Elf64_Dyn *entry = object->map->l_ld ? dynamic_entry(object->map->l_ld, tag) : NULL;
+  return entry ? entry->d_un.d_val : 0;
+}
+
+// The loader has added the bias, unless the dynamic section is read-only.
+uintptr_t dynamic_address(const struct loaded_object *object, int64_t tag) {
+  uintptr_t value = dynamic_value(object, tag);
+  return !value || object_contains(object, value) ? value : object->map->l_addr + value;
+}
+
+Elf64_Sym *object_symbol(const struct loaded_object *object, const char *name,
+                         const Elf64_Sym *after) {
+  const struct hash_table *table = (const void *)dynamic_address(object, DT_GNU_HASH);
+  Elf64_Sym *symbols = (Elf64_Sym *)dynamic_address(object, DT_SYMTAB);
+  const char *names = (const char *)dynamic_address(object, DT_STRTAB);
+  if (!table || table->bucket_count == 0 || !symbols) return NULL;
+  const uint32_t *buckets = (const uint32_t *)(table->filter + table->filter_words);
+  const uint32_t *hashes = buckets + table->bucket_count;
+  uint32_t hash = HASH_SEED;
+  for (const char *at = name; *at; at++) hash = hash * HASH_FACTOR + (uint8_t)*at;
+
+  for (uint32_t index = buckets[hash % table->bucket_count]; index != 0; index++) {
+    Elf64_Sym *symbol = &symbols[index];
+    uint32_t listed = hashes[index - table->first_symbol];
+    if ((listed | ENDS_CHAIN) == (hash | ENDS_CHAIN) && (!after || index > after - symbols) &&
+        symbol->st_shndx != SHN_UNDEF && name_is(names + symbol->st_name, name))
+      return symbol;
+    if (listed & ENDS_CHAIN) break;
+  }
+  return NULL;
+}
+
+static bool is_old_version(const struct loaded_object *object, const Elf64_Sym *symbol) {
+  const Elf64_Half *versions = (const Elf64_Half *)dynamic_address(object, DT_VERSYM);
+  const Elf64_Sym *first = (const Elf64_Sym *)dynamic_address(object, DT_SYMTAB);
+  return versions && versions[symbol - first] & OLD_VERSION;
+}
+
+uintptr_t object_function(const struct loaded_object *object, const char *name) {
+  const Elf64_Sym *symbol = NULL;
+  do symbol = object_symbol(object, name, symbol);
+  while (symbol && is_old_version(object, symbol));
+  if (!symbol) return 0;
+  uintptr_t address = object->map->l_addr + symbol->st_value;
+  if (ELF64_ST_TYPE(symbol->st_info) != STT_GNU_IFUNC) return address;
+  return ((uintptr_t(*)(uint64_t))address)(getauxval(AT_HWCAP));
+}
+
+bool object_visit_bindings(const struct loaded_object *object, binding_visitor *visit,
+                           void *context) {
+  static const struct {
+    int64_t start, size;
+  } tables[] = {{DT_JMPREL, DT_PLTRELSZ}, {DT_RELA, DT_RELASZ}};
+  const Elf64_Sym *symbols = (const Elf64_Sym *)dynamic_address(object, DT_SYMTAB);
+  const char *names = (const char *)dynamic_address(object, DT_STRTAB);
+  for (size_t table = 0; symbols && names && table < COUNT_OF(tables); table++) {
+    const Elf64_Rela *entries = (const Elf64_Rela *)dynamic_address(object, tables[table].start);
+    size_t count = entries ? dynamic_value(object, tables[table].size) / sizeof *entries : 0;
+    for (size_t i = 0; i < count; i++) {
+      size_t symbol = ELF64_R_SYM(entries[i].r_info);
+      const uintptr_t *slot = (const uintptr_t *)(object->map->l_addr + entries[i].r_offset);
+      if (symbol && !visit(object, names + symbols[symbol].st_name, slot, context)) return false;
+    }
+  }
+  return true;
+}
+
+bool object_unseal(const struct loaded_object *object, bool writable) {
+  const Elf64_Phdr *relro = object_segment(object, PT_GNU_RELRO);
+  if (!relro) return true;
+  // The loader protects only the pages that end inside the segment.
+  uintptr_t start = align_down(segment_start(object, relro), os_page_size);
+  uintptr_t end = align_down(segment_start(object, relro) + relro->p_memsz, os_page_size);
+  return OS_CALL(SYS_mprotect, start, end - start, PROT_READ | (writable ? PROT_WRITE : 0)) == 0;
+}
+
+static bool redirect(const struct loaded_object *object, const char *name, const uintptr_t *slot,
+                     void *context) {
+  const struct redirection *wanted = context;
+  if (!name_is(name, wanted->name) || *slot == wanted->replacement) return true;
+  if (!object_unseal(object, true)) return false;
+  store_relaxed((uintptr_t *)slot, wanted->replacement);
+  object_unseal(object, false);
+  return true;
+}
+
+bool object_redirect(const struct loaded_object *object, const char *name, uintptr_t replacement) {
+  return object_visit_bindings(object, redirect, &(struct redirection){name, replacement});
+}

@@ -1,0 +1,34 @@
+// An object's dynamic symbols and bindings. Nothing here takes a lock, allocates, or calls a string
+// function, so it is safe in a signal handler and before anything is set up.
+#pragma once
+
+#include "elf/loader.h"
+
+// DT_GNU_HASH. The buckets follow the filter, and each symbol's hash follows the buckets.
+struct hash_table {
+  uint32_t bucket_count, first_symbol, filter_words, filter_shift;
+  uint64_t filter[];
+};
+
+bool object_find_libc(struct loaded_object *libc);
+
+// An entry of the dynamic section, as a number or as an address; 0 if there is none.
+uintptr_t dynamic_value(const struct loaded_object *object, int64_t tag);
+uintptr_t dynamic_address(const struct loaded_object *object, int64_t tag);
+
+// Each version of `name` that the object defines, in turn; `after` is NULL at first.
+Elf64_Sym *object_symbol(const struct loaded_object *object, const char *name,
+                         const Elf64_Sym *after);
+// What dlsym would find in this object alone, or 0.
+uintptr_t object_function(const struct loaded_object *object, const char *name);
+
+// `slot` is where the object keeps the address of `name`. Returns false to stop.
+typedef bool binding_visitor(const struct loaded_object *object, const char *name,
+                             const uintptr_t *slot, void *context);
+// Returns false if the visitor stopped it.
+bool object_visit_bindings(const struct loaded_object *object, binding_visitor *visit,
+                           void *context);
+// Makes the object's slots writable, or read-only again.
+bool object_unseal(const struct loaded_object *object, bool writable);
+// Binds the object's calls of the function `name` to `replacement`. False if they cannot be bound.
+bool object_redirect(const struct loaded_object *object, const char *name, uintptr_t replacement);

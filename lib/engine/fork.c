@@ -1,0 +1,45 @@
+#include "engine/fork.h"
+
+#include "base/meta.h"
+#include "base/os/os.h"
+#include "base/os/signals.h"
+#include "core/heap/abandoned.h"
+#include "core/memory/purge.h"
+#include "debug/quarantine.h"
+#include "engine/faults.h"
+#include "engine/start.h"
+#include "stats/region.h"
+#include "stats/sites.h"
+
+// The lock order: a thread that holds one of these takes only later ones.
+static void (*const layers[])(enum fork_stage) = {
+    report_across_fork,     faults_across_fork,  sites_across_fork,     trace_across_fork,
+    quarantine_across_fork, threads_across_fork, abandoned_across_fork, purge_across_fork,
+    segments_across_fork,   arenas_across_fork,  meta_across_fork,      region_across_fork,
+    random_across_fork,
+};
+
+// A signal handler may fork while its thread holds one of our locks.
+bool fork_prepare(void) {
+  if (this_thread.locks_held) return false;
+  library_ensure_started();
+  // No signal handler may find the heap locked, or half published. SIGSYS serves seccomp filters.
+  this_thread.fork.signal_mask = signals_mask(SIG_BLOCK, ~SIGNAL_BIT(SIGSYS));
+  for (size_t i = 0; i < COUNT_OF(layers); i++) layers[i](FORK_PREPARE);
+  return true;
+}
+
+void fork_resume(bool prepared, bool in_child) {
+  if (in_child) os_lock_new_mappings_lazily(false);
+  if (!prepared) {
+    if (in_child && load_acquire(&library_started)) region_leave_parent();
+    return;
+  }
+  for (size_t i = COUNT_OF(layers); i-- > 0;) layers[i](in_child ? FORK_CHILD : FORK_PARENT);
+  if (in_child) {
+    statistics_republish();
+    quarantine_republish();
+    threads_restart_in_child();
+  }
+  signals_mask(SIG_SETMASK, this_thread.fork.signal_mask);
+}

@@ -1,0 +1,36 @@
+// First-class heaps as every interface has them: by handle, and with misuse reported. `function`
+// is the caller's name, and a NULL handle stands for the thread's own heap.
+#pragma once
+
+#include "core/heap/plain.h"
+
+// Each of these three returns NULL and sets errno when out of memory.
+struct hw_heap *heaps_create(struct arena *arena);
+struct hw_heap *heaps_own(void);
+struct hw_heap *heaps_default(void);
+
+struct heap *heaps_resolve_slowly(const struct hw_heap *handle, const char *function);
+
+// NULL after a report, if the program is to go on, or when out of memory. To the functions of
+// dispatch.h, that means the default heap.
+ALWAYS_INLINE struct heap *heaps_resolve(const struct hw_heap *handle, const char *function) {
+  struct thread *thread = this_thread.state;
+  if (likely(handle_is_genuine(handle) && thread && load_relaxed(&handle->thread) == thread))
+    return handle->heap;
+  return heaps_resolve_slowly(handle, function);
+}
+
+// The fast path of malloc, for a result of heaps_resolve.
+ALWAYS_INLINE void *heaps_allocate_quickly(struct heap *heap, size_t size) {
+  if (unlikely(size >= this_thread.fast_size_limit)) return NULL;
+  return plain_allocate_small(heap ? heap : this_thread.default_heap, size, FAMILY_MALLOC);
+}
+
+// Returns the previous default.
+struct hw_heap *heaps_set_default(struct hw_heap *handle, const char *function);
+// Both leave the thread's own heap as it is.
+void heaps_delete(struct hw_heap *handle, const char *function);
+void heaps_destroy(struct hw_heap *handle, const char *function);
+
+// Whether `address` is in a live block of the heap, which may be another thread's.
+bool heaps_contain(const struct hw_heap *handle, const void *address, const char *function);

@@ -1,0 +1,133 @@
+// glibc keeps a thread's descriptor at the top of its stack, above its static TLS, and tells
+// debuggers how to walk the lists of descriptors. Since 2.34 that is in libc's dynamic symbols.
+#include "leaks/thread_stacks.h"
+
+#include "base/arch/arch.h"
+#include "base/os/os.h"
+#include "leaks/caller.h"
+#include "leaks/peek.h"
+
+#include <dlfcn.h>
+
+// Above a descriptor there is only what the alignment of the TLS leaves.
+#define MOST_ABOVE_DESCRIPTOR (64 * KiB)
+
+enum { WORD = sizeof(uintptr_t), LIST_HEAD_BYTES = 2 * WORD, MOST_THREADS = 1 << 22 };
+
+enum stack_list { OF_GLIBC, OF_PROGRAM, CACHED, LIST_COUNT };
+
+static struct {
+  uintptr_t heads[LIST_COUNT]; // all 0 if the layout is unknown
+  size_t size, link_offset, tid_offset, dtv_offset;
+} layout;
+
+static uintptr_t fiber_mark;
+
+struct survey {
+  const struct world *world;
+  const struct stopped_thread *caller;
+  range_visitor *exclude;
+  bool forked;
+};
+
+static bool find_offset(const char *symbol, size_t *offset) {
+  const struct { uint32_t bits, count, offset; } *field = dlsym(RTLD_DEFAULT, symbol);
+  if (field) *offset = field->offset;
+  return field;
+}
+
+void thread_stacks_prepare(void) {
+  if (layout.size) return;
+  fiber_mark = arch_caller_of_fibers();
+  uintptr_t globals = (uintptr_t)dlsym(RTLD_DEFAULT, "_rtld_global");
+  const uint32_t *size = dlsym(RTLD_DEFAULT, "_thread_db_sizeof_pthread");
+  size_t used, user;
+  if (!globals || !size || !find_offset("_thread_db_rtld_global__dl_stack_used", &used) ||
+      !find_offset("_thread_db_rtld_global__dl_stack_user", &user) ||
+      !find_offset("_thread_db_pthread_list", &layout.link_offset) ||
+      !find_offset("_thread_db_pthread_tid", &layout.tid_offset) ||
+      !find_offset("_thread_db_pthread_dtvp", &layout.dtv_offset))
+    return;
+  layout.size = *size;
+  layout.heads[OF_GLIBC] = globals + used;
+  layout.heads[OF_PROGRAM] = globals + user;
+  layout.heads[CACHED] = globals + user + LIST_HEAD_BYTES;
+}
+
+// The place of the stack's start and size is not published, but no other pair of words in the
+// descriptor gives a range that ends just above it. Empty for the first thread.
+static struct range stack_of(uintptr_t descriptor) {
+  uintptr_t end = descriptor + layout.size;
+  if (descriptor % WORD != 0 || !os_can_read(descriptor) || !os_can_read(end - 1))
+    return (struct range){0};
+  for (uintptr_t at = end - 2 * WORD; at > descriptor; at -= WORD) {
+    struct range stack = range_at(load_word(at), load_word(at + WORD));
+    if (stack.start > 0 && stack.end - stack.start < stack.start &&
+        range_holds(stack, descriptor) && stack.end - end < MOST_ABOVE_DESCRIPTOR)
+      return stack;
+  }
+  return (struct range){0};
+}
+
+static bool saw_fiber;
+
+static void look_for_fiber(struct range part) {
+  for (uintptr_t at = align_up(part.start, WORD); at + WORD <= part.end; at += WORD)
+    saw_fiber = saw_fiber || load_word(at) == fiber_mark;
+}
+
+// A fiber's or a handler's stack may be a local array, with frames in use below it.
+static bool may_be_nested(const struct stopped_thread *thread, struct range stack) {
+  saw_fiber = false;
+  if (fiber_mark) peek_private((struct range){thread->stack_pointer, stack.end}, look_for_fiber);
+  return saw_fiber || thread->on_signal_stack;
+}
+
+// Returns whether any thread runs on the stack.
+static bool exclude_below_pointer(const struct survey *survey, struct range stack) {
+  const struct stopped_thread *threads = survey->world->threads.items, *user = NULL;
+  for (size_t i = 0, count = survey->world->threads.count; i <= count; i++) {
+    const struct stopped_thread *thread = i < count ? &threads[i] : survey->caller;
+    if (!thread->held || !range_holds(stack, thread->stack_pointer)) continue;
+    if (user) return true; // one has its stack in a frame of the other
+    user = thread;
+  }
+  if (user && !may_be_nested(user, stack))
+    survey->exclude((struct range){stack.start, user->stack_pointer});
+  return user;
+}
+
+static void visit_descriptor(const struct survey *survey, uintptr_t descriptor,
+                             enum stack_list list) {
+  struct range stack = stack_of(descriptor);
+  if (!stack.end || exclude_below_pointer(survey, stack) || list == OF_PROGRAM) return;
+  int32_t tid = *(const int32_t *)(descriptor + layout.tid_offset);
+  // It runs on another stack, or was left behind by a fork and still owns what it pointed to.
+  if (tid > 0 || (tid == 0 && survey->forked && list == CACHED)) return;
+  if (list == OF_GLIBC) {
+    // The descriptor has the argument of a thread about to start, or the result of one to be
+    // joined.
+    survey->exclude((struct range){stack.start, descriptor});
+    return;
+  }
+  // glibc keeps the table of dynamic TLS for the next thread.
+  uintptr_t dtv = descriptor + layout.dtv_offset;
+  survey->exclude((struct range){stack.start, dtv});
+  survey->exclude((struct range){dtv + WORD, stack.end});
+}
+
+void thread_stacks_visit_unused(const struct world *world, const struct stopped_thread *caller,
+                                struct range first_stack, range_visitor *exclude) {
+  struct survey survey = {world, caller, exclude, world_is_forked()};
+  exclude_below_pointer(&survey, first_stack);
+  for (enum stack_list list = OF_GLIBC; list < LIST_COUNT; list++) {
+    // A thread may have stopped halfway through changing a list, so each step is checked.
+    uintptr_t head = layout.heads[list], link = head;
+    for (size_t steps = 0; steps < MOST_THREADS; steps++) {
+      uintptr_t next = os_peek_word(link);
+      if (!next || next == head || os_peek_word(next + WORD) != link) break;
+      visit_descriptor(&survey, next - layout.link_offset, list);
+      link = next;
+    }
+  }
+}

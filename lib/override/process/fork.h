@@ -1,0 +1,4 @@
+// Has fork call the engine.
+#pragma once
+
+void fork_register_handlers(void);

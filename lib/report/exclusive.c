@@ -1,0 +1,71 @@
+#include "report/exclusive.h"
+
+#include "base/arch/arch.h"
+#include "base/lock.h"
+#include "base/os/os.h"
+#include "base/os/signals.h"
+
+#include <errno.h>
+
+// dlopen, which loads libunwind in secure mode, needs the most.
+#define STACK_BYTES (128 * KiB)
+
+static struct lock lock;
+
+static CACHE_ALIGNED char stack[STACK_BYTES];
+static uintptr_t caller_stack;
+// A process id and not a flag, because a child of vfork shares it with its parent.
+static uint32_t ending_process;
+
+// The frame pointer keeps the old stack, so unwinders find their way back to the caller.
+HIDDEN void report_call_on_stack(void *argument, void (*work)(void *), char *top);
+__asm__(".pushsection .text\n"
+        ".p2align 4\n"
+        ".globl report_call_on_stack\n"
+        ".hidden report_call_on_stack\n"
+        ".type report_call_on_stack, %function\n"
+        "report_call_on_stack:\n"
+        ".cfi_startproc\n" ARCH_CALL_ON_STACK ".cfi_endproc\n"
+        ".size report_call_on_stack, . - report_call_on_stack\n"
+        ".popsection");
+
+// A handler could leave by longjmp, or overwrite the signal stack that we have stepped off. Signals
+// that simply end the process stay open, in case the log never takes what we write.
+static uint64_t signals_to_hold(void) {
+  uint64_t held = ~FAULT_SIGNALS;
+  for (int number = 1; number <= SIGTERM; number++) {
+    if (!(ENDING_SIGNALS & SIGNAL_BIT(number))) continue;
+    struct kernel_action action = {0};
+    signal_set_action(number, NULL, &action);
+    if (!action.handler) held &= ~SIGNAL_BIT(number);
+  }
+  return held;
+}
+
+bool run_exclusively(void (*work)(void *), void *argument) {
+  if (is_inside(IN_REPORT)) return false;
+  int saved_errno = errno;
+  uint64_t former_mask = signals_mask(SIG_BLOCK, signals_to_hold());
+  uint32_t outer = context_enter(IN_REPORT | IN_PRIVATE_CALL);
+  lock_acquire(&lock);
+  while (ending_process == os_process_id()) OS_CALL(SYS_ppoll, 0, 0, 0, 0);
+
+  caller_stack = (uintptr_t)__builtin_frame_address(0);
+  report_call_on_stack(argument, work, stack + sizeof stack);
+
+  bool last = ending_process == os_process_id();
+  lock_release(&lock);
+  context_leave(outer);
+  if (!last) signals_mask(SIG_SETMASK, former_mask);
+  errno = saved_errno;
+  return true;
+}
+
+uintptr_t exclusive_caller_stack(void) { return caller_stack; }
+
+void exclusive_make_last(void) { ending_process = os_process_id(); }
+
+void exclusive_reset_in_child(void) {
+  lock = (struct lock){LOCK_FREE};
+  ending_process = 0;
+}
