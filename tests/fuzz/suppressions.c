@@ -1,4 +1,5 @@
 // The parser of suppressions: every line is accepted in a usable form, or complained of.
+#include "base/utf8.h"
 #include "report/suppress/file.h"
 #include "report/suppress/pattern.h"
 
@@ -13,7 +14,7 @@ static void check_suppression(struct suppression suppression) {
   size_t length = strlen(suppression.pattern);
   assert(suppression.kinds != 0 && suppression.targets != 0 && length > 0);
   for (size_t at = 0; at < length;) {
-    size_t count = utf8_sequence_length(suppression.pattern + at, length - at);
+    size_t count = utf8_decode(suppression.pattern + at, length - at).length;
     assert(count > 0);
     at += count;
   }
