@@ -53,13 +53,12 @@ static struct request choose_request(uint64_t choice) {
 
 static void write_output(struct job *job) {
   const struct format *format = job->request.format;
-  struct memstream result;
-  job->out = memstream_open(&result);
+  MEMSTREAM(result);
+  job->out = result.stream;
   if (job->request.command->prepare) job->request.command->prepare(job);
   format->write(job);
   const char *text = memstream_text(&result);
   if (!format->binary) check_text(text, result.size, format->traits & FORMAT_STYLED);
-  memstream_close(&result);
 }
 
 static bool read_as_file(struct snapshot *snapshot, void *bytes, size_t size) {

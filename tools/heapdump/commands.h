@@ -32,7 +32,7 @@ enum { MAX_FORMATS = 8, MAX_TABLES = 8 };
 
 struct command {
   const char *name;
-  const char *synopsis, *help; // its line of --help
+  const char *usage[2]; // its line of --help: how it is called, and what it gives
   struct operands operands;
   unsigned flags; // FLAG_ values
   bool needs_sites;
@@ -47,6 +47,9 @@ struct command {
 #define DECLARE_COMMAND(name) extern const struct command name##_command;
 #define COMMAND_ADDRESS(name) &name##_command,
 FOR_EACH_COMMAND(DECLARE_COMMAND)
+
+// Exits on --help, --version and a bad command line.
+struct request parse_request(int count, char **arguments);
 
 // The parts of one command that another shows too.
 void prepare_map(struct job *job);

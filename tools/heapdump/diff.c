@@ -3,7 +3,6 @@
 #include "render/csv.h"
 #include "render/style.h"
 #include "render/tables.h"
-#include "snapshot/change.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -198,8 +197,7 @@ static void write_csv(const struct job *job) {
 
 const struct command diff_command = {
     .name = "diff",
-    .synopsis = "diff OLD NEW",
-    .help = "what grew, by site and size class",
+    .usage = {"diff OLD NEW", "what grew, by site and size class"},
     .operands = {2, 2, "OLD and NEW, each a snapshot file or a process id"},
     .flags = FLAG_TABLE | FLAG_LIMIT | FLAG_FILTER,
     .tables = {[SITES] = "sites", [CLASSES] = "classes"},

@@ -1,7 +1,6 @@
 #include "heapdump/formats.h"
 #include "render/describe.h"
 #include "render/notes.h"
-#include "render/stack_text.h"
 #include "render/style.h"
 #include "render/tables.h"
 
@@ -58,19 +57,15 @@ static const char script[] =
     "});\n"
     "</script>\n</html>\n";
 
-static void escape_and_close(FILE *out, struct memstream *text) {
-  print_markup_text(out, memstream_text(text));
-  memstream_close(text);
-}
-
 static void print_stack_details(FILE *out, const struct stack *stack) {
-  struct memstream text;
+  MEMSTREAM(label);
+  MEMSTREAM(calls);
+  print_stack_label(label.stream, stack, LABEL_COLUMNS);
+  print_stack(calls.stream, stack);
   fputs("<details><summary>", out);
-  print_stack_label(memstream_open(&text), stack, LABEL_COLUMNS);
-  escape_and_close(out, &text);
+  print_markup_text(out, memstream_text(&label));
   fputs("</summary><pre>", out);
-  print_stack(memstream_open(&text), stack);
-  escape_and_close(out, &text);
+  print_markup_text(out, memstream_text(&calls));
   fputs("</pre></details>", out);
 }
 
@@ -134,14 +129,13 @@ void write_html(const struct job *job) {
   print_section(out, "Threads", &table);
   table_release(&table);
 
-  struct memstream text;
-  memstream_open(&text);
+  MEMSTREAM(text);
   for (size_t i = 0; i < summary->errors.count; i++) {
     print_error(text.stream, &summary->errors.items[i]);
     fputc('\n', text.stream);
   }
   print_notes(text.stream, all_notes(summary));
   fputs(summary->errors.count > 0 ? "<h2>Errors</h2>\n<pre>" : "<pre>", out);
-  escape_and_close(out, &text);
+  print_markup_text(out, memstream_text(&text));
   fprintf(out, "</pre>\n%s", script);
 }

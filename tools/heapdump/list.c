@@ -22,8 +22,7 @@ static void write_json(const struct job *job) {
 
 const struct command list_command = {
     .name = "list",
-    .synopsis = "list",
-    .help = "the processes under Heapward",
+    .usage = {"list", "the processes under Heapward"},
     .formats = {TEXT_FORMAT(write_text), JSON_FORMAT(write_json), CSV_FORMAT(write_table_csv)},
     .prepare = prepare,
 };

@@ -1,6 +1,5 @@
 // heapdump: reads the targets and runs the command.
 #include "heapdump/commands.h"
-#include "heapdump/request.h"
 #include "render/cli.h"
 #include "render/style.h"
 #include "snapshot/live.h"

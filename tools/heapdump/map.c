@@ -110,8 +110,7 @@ void prepare_map(struct job *job) {
 
 const struct command map_command = {
     .name = "map",
-    .synopsis = "map TARGET",
-    .help = "segments and pages",
+    .usage = {"map TARGET", "segments and pages"},
     .operands = ONE_TARGET,
     .formats = {TEXT_FORMAT(write_map_text),
                 JSON_FORMAT(write_json),

@@ -9,8 +9,7 @@ static void write_json(const struct job *job) {
 
 const struct command overview_command = {
     .name = "a PID or file alone",
-    .synopsis = "(none) TARGET",
-    .help = "the totals and the map",
+    .usage = {"(none) TARGET", "the totals and the map"},
     .operands = ONE_TARGET,
     .formats = {TEXT_FORMAT(write_map_text), JSON_FORMAT(write_json)},
     .prepare = prepare_map,

@@ -1,5 +1,4 @@
-#include "heapdump/request.h"
-
+// Reads and checks the command line.
 #include "config.h"
 #include "heapdump/commands.h"
 #include "render/cli.h"
@@ -36,8 +35,8 @@ static void print_usage(void) {
        "Commands, and their formats besides text and json:");
   for (size_t i = 0; i < COUNT_OF(commands); i++) {
     const struct format *format = &commands[i]->formats[COMMON_FORMATS];
-    printf("  %-16s %-*s", commands[i]->synopsis, format->name ? HELP_COLUMNS : 0,
-           commands[i]->help);
+    printf("  %-16s %-*s", commands[i]->usage[0], format->name ? HELP_COLUMNS : 0,
+           commands[i]->usage[1]);
     for (; format->name; format++) printf(" %s", format->name);
     putchar('\n');
   }
@@ -62,8 +61,7 @@ static int choose(const struct command *command, const char *what, const char *w
                   const char *const *names) {
   for (int i = 0; names[i]; i++)
     if (strcmp(word, names[i]) == 0) return i;
-  struct memstream list;
-  memstream_open(&list);
+  MEMSTREAM(list);
   for (int i = 0; names[i]; i++) fprintf(list.stream, "%s%s", i > 0 ? " " : "", names[i]);
   die_of_usage("%s has no %s '%s' (it has: %s)", command->name, what, word, memstream_text(&list));
 }

@@ -90,8 +90,7 @@ static void save(struct job *job) {
 
 const struct command save_command = {
     .name = "save",
-    .synopsis = "save TARGET",
-    .help = "write a snapshot, which any command can read later",
+    .usage = {"save TARGET", "write a snapshot, which any command can read later"},
     .operands = ONE_TARGET,
     .flags = FLAG_EVERY | FLAG_COUNT,
     .formats = {TEXT_FORMAT(write_text), JSON_FORMAT(write_json)},

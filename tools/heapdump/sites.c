@@ -51,8 +51,7 @@ static void write_json(const struct job *job) {
 
 const struct command sites_command = {
     .name = "sites",
-    .synopsis = "sites TARGET",
-    .help = "live memory by allocation stack",
+    .usage = {"sites TARGET", "live memory by allocation stack"},
     .operands = ONE_TARGET,
     .flags = FLAG_SORT | FLAG_LIMIT | FLAG_FILTER,
     .needs_sites = true,

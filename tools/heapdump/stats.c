@@ -1,19 +1,12 @@
 #include "heapdump/commands.h"
 #include "heapdump/formats.h"
-#include "render/csv.h"
 #include "render/describe.h"
 #include "render/tables.h"
 
-enum { CLASSES, THREADS, ERRORS, TOTALS };
-
-static void tabulate(struct table *table, int which, const struct summary *summary) {
-  static void (*const functions[])(struct table *,
-                                   const struct summary *) = {[CLASSES] = tabulate_classes,
-                                                              [THREADS] = tabulate_threads,
-                                                              [ERRORS] = tabulate_errors,
-                                                              [TOTALS] = tabulate_totals};
-  functions[which](table, summary);
-}
+// In the order of the command's tables.
+static void (*const tabulate[])(struct table *, const struct summary *) = {
+    tabulate_classes, tabulate_threads, tabulate_errors, tabulate_totals};
+enum { CLASSES, THREADS, ERRORS };
 
 static void write_text(const struct job *job) {
   const struct summary *summary = summary_of(job);
@@ -21,7 +14,7 @@ static void write_text(const struct job *job) {
   print_header(job->out, summary, job->width, false);
   for (int which = CLASSES; which <= THREADS; which++) {
     fputc('\n', job->out);
-    tabulate(&table, which, summary);
+    tabulate[which](&table, summary);
     print_table(job->out, &table, job->width);
   }
   table_release(&table);
@@ -35,7 +28,7 @@ static void write_text(const struct job *job) {
 void json_stats(struct json *json, const struct summary *summary) {
   struct table table = {.columns = NULL};
   for (int which = CLASSES; which <= ERRORS; which++) {
-    tabulate(&table, which, summary);
+    tabulate[which](&table, summary);
     json_table(json, stats_command.tables[which], &table);
   }
   tabulate_modules(&table, summary);
@@ -49,24 +42,20 @@ static void write_json(const struct job *job) {
   json_end_document(&json, all_notes(summary_of(job)));
 }
 
-static void write_csv(const struct job *job) {
-  struct table table = {.columns = NULL};
-  tabulate(&table, job->request.table == DEFAULT_TABLE ? CLASSES : job->request.table,
-           summary_of(job));
-  print_csv(job->out, &table);
-  table_release(&table);
+static void prepare(struct job *job) {
+  int which = job->request.table == DEFAULT_TABLE ? CLASSES : job->request.table;
+  if (job->request.format->traits & FORMAT_ONE_TABLE) tabulate[which](&job->table, summary_of(job));
 }
 
 const struct command stats_command = {
     .name = "stats",
-    .synopsis = "stats TARGET",
-    .help = "totals, size classes, threads and errors",
+    .usage = {"stats TARGET", "totals, size classes, threads and errors"},
     .operands = ONE_TARGET,
     .flags = FLAG_TABLE | FLAG_ALL,
-    .tables =
-        {[CLASSES] = "classes", [THREADS] = "threads", [ERRORS] = "errors", [TOTALS] = "totals"},
+    .tables = {"classes", "threads", "errors", "totals"},
     .formats = {TEXT_FORMAT(write_text),
                 JSON_FORMAT(write_json),
-                CSV_FORMAT(write_csv),
+                CSV_FORMAT(write_table_csv),
                 {"prometheus", ".prom", write_prometheus, .traits = FORMAT_MANY_TARGETS}},
+    .prepare = prepare,
 };

@@ -62,12 +62,11 @@ static void print_guard(FILE *out, double x, size_t y) {
 // `y` is the top of the line.
 static void print_words(FILE *out, int x, size_t y, const char *attributes, const char *text,
                         int columns) {
-  struct memstream fitted;
-  print_fitted(memstream_open(&fitted), text, MIN(columns, text_width(text)));
+  MEMSTREAM(fitted);
+  print_fitted(fitted.stream, text, MIN(columns, text_width(text)));
   fprintf(out, "<text x=\"%d\" y=\"%zu\"%s>", x, y + 12, attributes);
   print_markup_text(out, memstream_text(&fitted));
   fputs("</text>\n", out);
-  memstream_close(&fitted);
 }
 
 static double x_of(const struct map_row *row, uint64_t address) {
@@ -99,12 +98,11 @@ static size_t print_row(FILE *out, const struct heap_map *map, const struct map_
                         size_t y) {
   const struct map_segment *segment = row->segment;
   if (row->start == segment->start) {
-    struct memstream details;
-    print_segment(memstream_open(&details), segment);
+    MEMSTREAM(details);
+    print_segment(details.stream, segment);
     fputs("<g><title>", out);
     print_markup_text(out, memstream_text(&details));
     fputs("</title>\n", out);
-    memstream_close(&details);
     print_words(out, MARGIN, y, "", figure_of("0x%" PRIx64, row->start).text, 15);
     print_words(out, RIGHT + 76, y, " text-anchor=\"end\"", format_bytes(segment->live_bytes).text,
                 10);
@@ -155,8 +153,8 @@ static void print_heading(FILE *out, const struct summary *summary) {
   const struct process_info *process = &summary->process;
   const struct totals *totals = &summary->totals;
   print_words(out, MARGIN, MARGIN, " font-size=\"16\" font-weight=\"bold\"", process->command, 120);
-  struct memstream line;
-  fprintf(memstream_open(&line),
+  MEMSTREAM(line);
+  fprintf(line.stream,
           "pid %" PRIu64 ", %s mode, %s: %s live in %s, %s committed, %s quarantined, %s "
           "fragmentation, %s",
           process->pid, process->mode_name, format_local_time(process->time_ns).text,
@@ -165,7 +163,6 @@ static void print_heading(FILE *out, const struct summary *summary) {
           format_bytes(totals->committed_bytes).text, format_bytes(totals->quarantined_bytes).text,
           format_percent(totals->fragmentation).text, format_amount(totals->errors, "error").text);
   print_words(out, MARGIN, MARGIN + LINE + 4, "", memstream_text(&line), LINE_COLUMNS);
-  memstream_close(&line);
 }
 
 void write_svg(const struct job *job) {

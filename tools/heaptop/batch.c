@@ -11,6 +11,12 @@ static bool is_wanted(int tab, const struct settings *settings, const struct sum
   return !view->only_on_request && (!view->is_in_batch || view->is_in_batch(summary));
 }
 
+static void print_view(const struct output *output, const struct view *view,
+                       const struct watch *watch, bool alone) {
+  if (view->reload) view->reload();
+  view->type->print(output, view, watch, alone);
+}
+
 static void print_sample(const struct output *output, const struct settings *settings,
                          const struct watch *watch) {
   FILE *out = output->stream;
@@ -20,15 +26,10 @@ static void print_sample(const struct output *output, const struct settings *set
   for (int i = 0; i < TABS; i++) {
     if (!is_wanted(i, settings, summary)) continue;
     fputc('\n', out);
-    views[i]->type->print(output, views[i], watch, settings->tab_is_chosen);
+    print_view(output, views[i], watch, settings->tab_is_chosen);
   }
   print_notes(out, all_notes(summary));
   if (watch_end_notice(watch)) fprintf(out, "\n%s\n", watch_end_notice(watch));
-}
-
-static void print_processes(const struct output *output, struct watch *watch) {
-  list_processes(&watch->others);
-  picker_view.type->print(output, &picker_view, watch, true);
 }
 
 void run_batch(const struct settings *settings, struct watch *watch) {
@@ -40,7 +41,7 @@ void run_batch(const struct settings *settings, struct watch *watch) {
     if (watch->is_open)
       print_sample(&output, settings, watch);
     else
-      print_processes(&output, watch);
+      print_view(&output, &picker_view, watch, true);
     if (!output_flush(&output, &failure)) die(&failure);
     if (samples == settings->count || (watch->is_open && !source_can_change(&watch->source))) break;
     sleep_ns(settings->delay_ns);

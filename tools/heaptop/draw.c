@@ -16,25 +16,20 @@ static void add_button(struct screen *screen, int y, int x, int width, int key) 
   *ARRAY_APPEND(screen->buttons) = (struct button){y, x, width, key};
 }
 
-static int draw_and_release(int y, struct memstream *lines, int count) {
-  int drawn = draw_lines(y, memstream_text(lines), count);
-  memstream_close(lines);
-  return drawn;
-}
-
 static int draw_header(const struct screen *screen) {
   const struct watch *watch = screen->watch;
-  struct memstream lines;
-  FILE *out = memstream_open(&lines);
+  MEMSTREAM(lines);
+  FILE *out = lines.stream;
   if (is_picking(screen))
     fputs(STRONG "Processes under Heapward" PLAIN "  Choose one to watch.\n", out);
   else
     print_header(out, &watch->now, COLS, watch->features & WITH_RATES);
-  int y = draw_and_release(0, &lines, MAX(LINES - LEAST_BODY - 2, 1));
+  int y = draw_lines(0, memstream_text(&lines), MAX(LINES - LEAST_BODY - 2, 1));
   int height = LINES / LINES_PER_GRAPH_LINE;
   if (is_picking(screen) || !watch->source.sample || LINES - y < LINES_FOR_GRAPH) return y;
-  print_graph(memstream_open(&lines), watch, COLS, height);
-  return y + draw_and_release(y, &lines, height);
+  MEMSTREAM(graph);
+  print_graph(graph.stream, watch, COLS, height);
+  return y + draw_lines(y, memstream_text(&graph), height);
 }
 
 static void print_status(FILE *out, const struct screen *screen) {
@@ -51,8 +46,8 @@ static void print_status(FILE *out, const struct screen *screen) {
 }
 
 static void draw_tabs(struct screen *screen, int y) {
-  struct memstream line;
-  FILE *out = memstream_open(&line);
+  MEMSTREAM(line);
+  FILE *out = line.stream;
   struct button chosen = {.width = 0};
   int x = 0;
   for (int i = 0; !is_picking(screen) && i < TABS; i++) {
@@ -66,22 +61,22 @@ static void draw_tabs(struct screen *screen, int y) {
     if (i == screen->tab) chosen = screen->buttons.items[screen->buttons.count - 1];
     x += text_width(tab.text);
   }
-  struct memstream status;
-  print_status(memstream_open(&status), screen);
+  MEMSTREAM(status);
+  print_status(status.stream, screen);
   const char *text = memstream_text(&status);
   fprintf(out, "%*s%s", MAX(COLS - x - text_width(text), 0), "", text);
-  memstream_close(&status);
-  draw_and_release(y, &line, 1);
+  draw_lines(y, memstream_text(&line), 1);
   if (chosen.width > 0) highlight(y, chosen.x, chosen.width);
 }
 
 // Breaks long lines, at a space if one is near, and carries the style over.
-static void print_wrapped(FILE *out, const char *text, int width) {
+static const char *wrap(struct memstream *wrapped, const char *text) {
+  FILE *out = wrapped->stream;
   enum { INDENT = 6 };
   for (int indent = 0; *text;) {
     size_t length = strcspn(text, "\n");
     char *line = must_have(strndup(text, length));
-    size_t size = bytes_in_width(line, MAX(width - indent, 2));
+    size_t size = bytes_in_width(line, MAX(COLS - indent, 2));
     const char *space = memrchr(line, ' ', size);
     if (size < length && space && space > line + size / 4) size = (size_t)(space - line) + 1;
     fprintf(out, "%*s%.*s\n", indent, "", (int)size, line);
@@ -91,6 +86,7 @@ static void print_wrapped(FILE *out, const char *text, int width) {
     text += size + (size == length && text[length] == '\n');
     free(line);
   }
+  return memstream_text(wrapped);
 }
 
 static size_t count_lines(const char *text) {
@@ -99,19 +95,10 @@ static size_t count_lines(const char *text) {
   return count;
 }
 
-// Turns `text` into its wrapped form, and returns that.
-static const char *wrap(struct memstream *text) {
-  char *unwrapped = must_have(strdup(memstream_text(text)));
-  memstream_close(text);
-  print_wrapped(memstream_open(text), unwrapped, COLS);
-  free(unwrapped);
-  return memstream_text(text);
-}
-
 // They end above line `bottom`. Returns how many lines they take.
 static int draw_notices(const struct screen *screen, int bottom, int room) {
-  struct memstream lines;
-  FILE *out = memstream_open(&lines);
+  MEMSTREAM(lines);
+  FILE *out = lines.stream;
   if (screen->message.text[0]) fprintf(out, STRONG "%s\n", screen->message.text);
   if (!is_picking(screen)) {
     if (screen->sample_failure.text[0]) fprintf(out, ALERT "%s\n", screen->sample_failure.text);
@@ -119,19 +106,22 @@ static int draw_notices(const struct screen *screen, int bottom, int room) {
       fprintf(out, ALERT "%s\n", watch_end_notice(screen->watch));
     print_notes(out, all_notes(&screen->watch->now));
   }
-  int count = MIN((int)count_lines(wrap(&lines)), MIN(room, MOST_NOTICES));
-  return draw_and_release(bottom - count, &lines, count);
+  MEMSTREAM(wrapped);
+  const char *text = wrap(&wrapped, memstream_text(&lines));
+  int count = MIN((int)count_lines(text), MIN(room, MOST_NOTICES));
+  return draw_lines(bottom - count, text, count);
 }
 
 static void draw_overlay(struct screen *screen) {
   struct area area = screen->body;
-  struct memstream lines;
-  FILE *out = memstream_open(&lines);
+  MEMSTREAM(lines);
+  FILE *out = lines.stream;
   if (screen->overlay == OVERLAY_HELP)
     print_help(out);
   else
     screen->pane->view->type->print_details(out, screen->pane);
-  const char *text = wrap(&lines);
+  MEMSTREAM(wrapped);
+  const char *text = wrap(&wrapped, memstream_text(&lines));
   size_t hidden = excess(count_lines(text), (size_t)area.height);
   screen->overlay_top = MIN(screen->overlay_top, hidden);
   for (size_t i = 0; i < screen->overlay_top; i++) text = strchr(text, '\n') + 1;
@@ -142,19 +132,16 @@ static void draw_overlay(struct screen *screen) {
     draw_line(area.y + shown,
               figure_of(FAINT "%zu more lines below", hidden - screen->overlay_top + 1).text,
               AS_STYLED);
-  memstream_close(&lines);
 }
 
 static void draw_view(struct screen *screen) {
   struct pane *pane = screen->pane;
   pane->view->type->draw(pane, screen->body);
   if (pane->rows > 0) return;
-  struct memstream lines;
-  fputs(pane->filter[0] ? "Nothing matches the filter; Esc clears it."
-                        : explain_empty(pane->view, screen->watch),
-        memstream_open(&lines));
-  wrap(&lines);
-  draw_and_release(screen->body.y + 1, &lines, screen->body.height - 1);
+  const char *reason = pane->filter[0] ? "Nothing matches the filter; Esc clears it."
+                                       : explain_empty(pane->view, screen->watch);
+  MEMSTREAM(wrapped);
+  draw_lines(screen->body.y + 1, wrap(&wrapped, reason), screen->body.height - 1);
 }
 
 static const struct hint *hints_for(const struct screen *screen) {
@@ -166,8 +153,8 @@ static const struct hint *hints_for(const struct screen *screen) {
 }
 
 static void draw_key_bar(struct screen *screen, int y) {
-  struct memstream line;
-  FILE *out = memstream_open(&line);
+  MEMSTREAM(line);
+  FILE *out = line.stream;
   if (screen->prompt != NO_PROMPT) {
     bool searching = screen->prompt == PROMPT_SEARCH;
     char *query = printable(searching ? screen->search : screen->pane->filter);
@@ -188,7 +175,7 @@ static void draw_key_bar(struct screen *screen, int y) {
       x += width;
     }
   }
-  draw_and_release(y, &line, 1);
+  draw_lines(y, memstream_text(&line), 1);
 }
 
 void draw_screen(struct screen *screen) {

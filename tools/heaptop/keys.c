@@ -1,8 +1,8 @@
 // What each key and click does, but for those that belong to one type of pane.
 #include "heaptop/screen.h"
-#include "heaptop/table_pane.h"
 #include "heaptop/terminal.h"
 #include "render/style.h"
+#include "snapshot/process_list.h"
 
 #include <string.h>
 

@@ -35,8 +35,8 @@ static void print_usage(void) {
 static int parse_view(const char *name) {
   for (int i = 0; i < TABS; i++)
     if (strcasecmp(name, views[i]->name) == 0) return i;
-  struct memstream names;
-  print_view_names(memstream_open(&names), " or ");
+  MEMSTREAM(names);
+  print_view_names(names.stream, " or ");
   die_of_usage("--view takes %s, not '%s'", memstream_text(&names), name);
 }
 
@@ -69,6 +69,5 @@ int main(int count, char **arguments) {
   }
   (batch ? run_batch : run_interactive)(&settings, &watch);
   watch_close(&watch);
-  free(watch.others.processes.items);
   return EXIT_SUCCESS;
 }

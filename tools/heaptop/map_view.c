@@ -137,16 +137,16 @@ static void draw(struct pane *pane, struct area area) {
   const struct map_grid *grid = &state->grid;
   if (area.height < 1) return;
 
-  struct memstream lines;
-  print_map_heading(memstream_open(&lines), grid);
-  draw_line(area.y, memstream_text(&lines), AS_BAR);
-  memstream_close(&lines);
+  MEMSTREAM(heading);
+  print_map_heading(heading.stream, grid);
+  draw_line(area.y, memstream_text(&heading), AS_BAR);
   if (grid->rows.count == 0 || state->height == 0) return;
 
   struct place cursor = cursor_of(state);
   const struct map_row *row = &grid->rows.items[cursor.row];
   state->top = scrolled_to(state->top, cursor.row, grid->rows.count, state->height);
-  FILE *out = memstream_open(&lines);
+  MEMSTREAM(lines);
+  FILE *out = lines.stream;
   for (size_t i = state->top; i < state->top + (size_t)state->height; i++) {
     if (i < grid->rows.count)
       print_map_row(out, grid, &grid->rows.items[i], COLS);
@@ -160,7 +160,6 @@ static void draw(struct pane *pane, struct area area) {
   fputc('\n', out);
   print_map_legend(out, grid, terminal_has_colour());
   draw_lines(area.y + 1, memstream_text(&lines), area.height - 1);
-  memstream_close(&lines);
   // A reversed full block would look like a gap, so the cursor has a glyph of its own.
   int y = area.y + 1 + (int)(cursor.row - state->top);
   highlight(y, 0, MAP_MARGIN - 2);
@@ -187,8 +186,7 @@ static void print_details(FILE *out, const struct pane *pane) {
 
 static void print(const struct output *output, const struct view *view, const struct watch *watch,
                   bool alone) {
-  (void)view;
-  (void)alone;
+  (void)view, (void)alone;
   struct heap_map map = {.spans = {.count = 0}};
   heap_map_build(&map, &watch->source.snapshot, &watch->now);
   print_map(output->stream, &map, output->width, false);

@@ -72,18 +72,25 @@ struct view {
   bool (*is_in_batch)(const struct summary *summary); // false leaves it out, unless it is asked for
   bool (*is_alarming)(const struct summary *summary); // its tab turns red
   const char *(*explain_empty)(const struct watch *watch); // a better text, or NULL
+  // Reads what the watch does not hold, when the view is shown and with each sample.
+  void (*reload)(void);
   // Goes to the right of the tabs.
   void (*print_status)(FILE *out, const struct pane *pane, const struct watch *watch);
 
   // For table_pane.
   struct {
-    void (*tabulate)(struct table *table, const struct watch *watch);
+    void (*tabulate)(struct table *table, const struct summary *summary);
     const char *sort_key;
     bool inverted;
     void (*print_row)(FILE *out, const void *row); // the details; NULL lists every column
     size_t batch_rows, batch_rows_alone;           // 0 for all
   } table;
 };
+
+// The type of the views that are a table.
+extern const struct pane_type table_pane;
+// The one under the cursor; NULL if there are none.
+const void *table_pane_row(const struct pane *pane);
 
 // What to say in place of a view that has no rows.
 static inline const char *explain_empty(const struct view *view, const struct watch *watch) {

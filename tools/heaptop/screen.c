@@ -10,16 +10,14 @@ void screen_arrange(struct screen *screen) {
 void screen_show(struct screen *screen, int view) {
   screen->pane = &screen->panes[view];
   screen->overlay = NO_OVERLAY;
-  if (is_picking(screen))
-    list_processes(&screen->watch->others);
-  else
-    screen->tab = view;
+  if (view != PICKER) screen->tab = view;
+  if (views[view]->reload) views[view]->reload();
   screen_arrange(screen);
 }
 
 void screen_sample(struct screen *screen) {
   screen->sample_failure.text[0] = '\0';
-  if (is_picking(screen)) list_processes(&screen->watch->others);
+  if (screen->pane->view->reload) screen->pane->view->reload();
   if (screen->watch->is_open) watch_sample(screen->watch, &screen->sample_failure);
   screen_arrange(screen);
 }

@@ -1,5 +1,5 @@
-#include "heaptop/table_pane.h"
-
+// A table on the screen, with a cursor.
+#include "heaptop/pane.h"
 #include "heaptop/terminal.h"
 #include "render/style.h"
 
@@ -23,7 +23,7 @@ const void *table_pane_row(const struct pane *pane) {
 static void fill(struct table *table, const struct view *view, const struct watch *watch,
                  const char *filter) {
   table->features = watch->features;
-  view->table.tabulate(table, watch);
+  view->table.tabulate(table, &watch->now);
   table_filter(table, filter);
   if (table->sorted_by)
     table_sort(table, table->sorted_by, table->inverted);
@@ -52,14 +52,13 @@ static void draw(struct pane *pane, struct area area) {
   // The last column is for the arrow of a sorted figure.
   table_fit(table, COLS - 1, state->top, (size_t)rows);
 
-  struct memstream lines;
-  print_table_heading(memstream_open(&lines), table);
+  MEMSTREAM(lines);
+  print_table_heading(lines.stream, table);
   for (size_t i = state->top; i < end; i++)
     print_table_row(lines.stream, table, table->rows.items[i]);
   const char *text = draw_line(area.y++, memstream_text(&lines), AS_BAR);
   for (size_t i = state->top; i < end; i++)
     text = draw_line(area.y++, text, i == state->cursor ? AS_SELECTED : AS_STYLED);
-  memstream_close(&lines);
 }
 
 static void move_cursor(struct pane *pane, long rows) {

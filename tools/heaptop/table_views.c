@@ -1,5 +1,4 @@
 // The views that need no more than a table: classes, threads, sites, errors and the picker.
-#include "heaptop/table_pane.h"
 #include "heaptop/views.h"
 #include "render/describe.h"
 #include "render/notes.h"
@@ -13,24 +12,12 @@ static void print_growth_period(FILE *out, const struct pane *pane, const struct
             format_duration(watch_history(watch, 0)->time_ns - watch->marked_ns).text);
 }
 
-static void classes(struct table *table, const struct watch *watch) {
-  tabulate_classes(table, &watch->now);
-}
-
 const struct view classes_view = {"classes", "Classes", &table_pane,
                                   .print_status = print_growth_period,
-                                  .table = {classes, .sort_key = "live_bytes"}};
-
-static void threads(struct table *table, const struct watch *watch) {
-  tabulate_threads(table, &watch->now);
-}
+                                  .table = {tabulate_classes, .sort_key = "live_bytes"}};
 
 const struct view threads_view = {"threads", "Threads", &table_pane,
-                                  .table = {threads, .sort_key = "live_bytes"}};
-
-static void sites(struct table *table, const struct watch *watch) {
-  tabulate_sites(table, &watch->now);
-}
+                                  .table = {tabulate_threads, .sort_key = "live_bytes"}};
 
 static bool has_sites(const struct summary *summary) { return summary->has_sites; }
 static void print_site_row(FILE *out, const void *row) { print_site(out, row); }
@@ -45,12 +32,8 @@ const struct view sites_view = {"sites",
                                 .is_in_batch = has_sites,
                                 .explain_empty = explain_no_sites,
                                 .print_status = print_growth_period,
-                                .table = {sites, "live_bytes", .print_row = print_site_row,
+                                .table = {tabulate_sites, "live_bytes", .print_row = print_site_row,
                                           .batch_rows = 10, .batch_rows_alone = 50}};
-
-static void errors(struct table *table, const struct watch *watch) {
-  tabulate_errors(table, &watch->now);
-}
 
 static bool lists_errors(const struct summary *summary) { return summary->errors.count > 0; }
 static bool counts_errors(const struct summary *summary) { return summary->totals.errors > 0; }
@@ -63,10 +46,15 @@ const struct view errors_view = {
     .empty_text = "No errors.",
     .is_in_batch = lists_errors,
     .is_alarming = counts_errors,
-    .table = {errors, "number", .inverted = true, .print_row = print_error_row}};
+    .table = {tabulate_errors, "number", .inverted = true, .print_row = print_error_row}};
 
-static void processes(struct table *table, const struct watch *watch) {
-  tabulate_processes(table, &watch->others);
+static struct process_list processes;
+
+static void reload_processes(void) { list_processes(&processes); }
+
+static void tabulate_picker(struct table *table, const struct summary *unused) {
+  (void)unused;
+  tabulate_processes(table, &processes);
 }
 
 static const struct hint picker_hints[] = {
@@ -76,4 +64,5 @@ static const struct hint picker_hints[] = {
 const struct view picker_view = {.type = &table_pane,
                                  .hints = picker_hints,
                                  .empty_text = NO_PROCESSES_HINT,
-                                 .table = {processes, .sort_key = "live_bytes"}};
+                                 .reload = reload_processes,
+                                 .table = {tabulate_picker, .sort_key = "live_bytes"}};

@@ -9,10 +9,10 @@
 #define DECLARE_VIEW(name) extern const struct view name##_view;
 #define VIEW_ADDRESS(name) &name##_view,
 FOR_EACH_VIEW(DECLARE_VIEW)
-DECLARE_VIEW(picker)
+extern const struct view picker_view;
 
 // The picker, which lists the processes to choose from, comes last and has no tab.
-static const struct view *const views[] = {FOR_EACH_VIEW(VIEW_ADDRESS) & picker_view};
+static const struct view *const views[] = {FOR_EACH_VIEW(VIEW_ADDRESS) VIEW_ADDRESS(picker)};
 
 enum { VIEWS = COUNT_OF(views), TABS = VIEWS - 1, PICKER = TABS };
 

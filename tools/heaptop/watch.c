@@ -1,7 +1,6 @@
 #include "heaptop/watch.h"
 
 #include "render/table.h"
-#include "snapshot/change.h"
 #include "symbols/resolver.h"
 
 static void remember(struct watch *watch) {

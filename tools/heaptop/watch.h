@@ -1,7 +1,7 @@
 // One target over time: its latest summary, with rates, growth and history.
 #pragma once
 
-#include "snapshot/process_list.h"
+#include "snapshot/summary.h"
 
 enum { HISTORY_SAMPLES = 1024 };
 
@@ -16,7 +16,6 @@ struct watch {
   struct summary now;
   unsigned features; // the WITH_ flags of its tables
   uint64_t marked_ns;
-  struct process_list others; // to choose from; filled by list_processes, even while closed
 
   uint32_t program;            // the one that all of this is about
   struct summary before, mark; // their stacks are stale

@@ -18,8 +18,7 @@ static void print_text(FILE *out, const char *text) {
 }
 
 static void print_calls(FILE *out, const struct stack *stack) {
-  struct memstream calls;
-  memstream_open(&calls);
+  MEMSTREAM(calls);
   struct stack_walk walk = {.stack = stack};
   const char *separator = "";
   for (const struct call *call; (call = next_call(&walk)); separator = " < ") {
@@ -29,7 +28,6 @@ static void print_calls(FILE *out, const struct stack *stack) {
     if (call->file) fprintf(calls.stream, " %s:%u", call->file, call->line);
   }
   print_text(out, memstream_text(&calls));
-  memstream_close(&calls);
 }
 
 void print_csv_heading(FILE *out, const struct column *columns, unsigned features) {

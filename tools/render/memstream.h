@@ -5,16 +5,16 @@
 
 #include <stdio.h>
 
-// It must stay at one address while it is open.
 struct memstream {
   FILE *stream;
   char *bytes;
   size_t size; // set by memstream_text
 };
 
-static inline FILE *memstream_open(struct memstream *memory) {
-  return memory->stream = must_have(open_memstream(&memory->bytes, &memory->size));
-}
+// Declares one, which is open until the end of the block.
+#define MEMSTREAM(name)                                                                            \
+  struct memstream name __attribute__((cleanup(memstream_close)));                                 \
+  (name).stream = must_have(open_memstream(&(name).bytes, &(name).size))
 
 // Lasts until more is printed.
 static inline const char *memstream_text(struct memstream *memory) {

@@ -86,12 +86,10 @@ static void translate(struct output *output, unsigned char byte, FILE *out) {
 static ssize_t write_stream(void *cookie, const char *bytes, size_t size) {
   struct output *output = cookie;
   if (output->kind == OUTPUT_TEXT) {
-    struct memstream plain;
-    FILE *out = memstream_open(&plain);
-    for (size_t i = 0; i < size; i++) translate(output, (unsigned char)bytes[i], out);
+    MEMSTREAM(plain);
+    for (size_t i = 0; i < size; i++) translate(output, (unsigned char)bytes[i], plain.stream);
     const char *text = memstream_text(&plain);
     write_all(output, text, plain.size);
-    memstream_close(&plain);
   } else {
     write_all(output, bytes, size);
   }

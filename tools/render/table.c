@@ -1,6 +1,6 @@
 #include "render/table.h"
 
-#include "render/stack_text.h"
+#include "render/describe.h"
 #include "render/style.h"
 
 #include <inttypes.h>
@@ -80,7 +80,7 @@ static bool is_label(const struct column *column) {
          type == VALUE_TEXT || type == VALUE_STRING || type == VALUE_CLASS || type == VALUE_STACK;
 }
 
-bool table_is_descending(const struct table *table) {
+static bool is_descending(const struct table *table) {
   return is_label(table->sorted_by) == table->inverted;
 }
 
@@ -91,7 +91,7 @@ static int compare_rows(const void *left, const void *right, void *context) {
   const void *b = *(const void *const *)right;
   int order = compare_values(value_in(a, column), value_in(b, column), column->type);
   if (order == 0) return COMPARE(a, b);
-  return table_is_descending(table) ? -order : order;
+  return is_descending(table) ? -order : order;
 }
 
 void table_sort(struct table *table, const struct column *column, bool inverted) {
@@ -121,16 +121,6 @@ void table_filter(struct table *table, const char *text) {
     if (row_mentions(table, table->rows.items[i], text))
       table->rows.items[kept++] = table->rows.items[i];
   table->rows.count = kept;
-}
-
-void table_limit(struct table *table, uint64_t rows) {
-  table->rows.count = MIN(table->rows.count, rows);
-}
-
-void table_release(struct table *table) {
-  free(table->rows.items);
-  table->rows.items = NULL;
-  table->rows.count = table->rows.capacity = 0;
 }
 
 // A figure is never cut.
@@ -177,7 +167,7 @@ void print_table_heading(FILE *out, const struct table *table) {
     if (width == 0) continue;
     const char *arrow = " ";
     if (column == table->sorted_by)
-      arrow = table_is_descending(table) ? glyph("▼", "v") : glyph("▲", "^");
+      arrow = is_descending(table) ? glyph("▼", "v") : glyph("▲", "^");
     int padding = MAX(width - text_width(column->title), 0);
     fprintf(out, HEADING "%*s%s%s%*s", is_figure(column) ? padding : 0, "", column->title, arrow,
             (is_figure(column) ? 0 : padding) + COLUMN_GAP - 1, "");
@@ -205,10 +195,9 @@ static void print_value(FILE *out, const void *row, const struct column *column,
   enum { LONGEST_BAR = 40 };
   const char *name = text_in(row, column);
   if (column->type == VALUE_STACK) {
-    struct memstream label;
-    print_stack_label(memstream_open(&label), value_in(row, column), width);
+    MEMSTREAM(label);
+    print_stack_label(label.stream, value_in(row, column), width);
     print_fitted(out, memstream_text(&label), width);
-    memstream_close(&label);
   } else if (column->type == VALUE_BAR) {
     fputs(GOOD, out);
     print_bar(out, *(const double *)value_in(row, column), MIN(width, LONGEST_BAR));

@@ -87,12 +87,15 @@ struct figure exact_figure_in(const void *row, const struct column *column);
 const struct column *find_column(const struct column *columns, const char *key);
 // Amounts go largest first, and names and ids smallest first. Equal rows keep their order.
 void table_sort(struct table *table, const struct column *column, bool inverted);
-bool table_is_descending(const struct table *table);
 // Whether a name, id or stack of the row has `text` in it, in any case.
 bool row_mentions(const struct table *table, const void *row, const char *text);
 void table_filter(struct table *table, const char *text);
-void table_limit(struct table *table, uint64_t rows);
-void table_release(struct table *table);
+
+static inline void table_limit(struct table *table, uint64_t rows) {
+  table->rows.count = MIN(table->rows.count, rows);
+}
+
+static inline void table_release(struct table *table) { free(table->rows.items); }
 
 // Chooses the columns and their widths for a range of rows.
 void table_fit(struct table *table, int width, size_t first, size_t count);

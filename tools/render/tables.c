@@ -63,7 +63,7 @@ static const struct column process_list_columns[] = {
 #define ROW module
 static const struct column module_columns[] = {
     {"path", NULL, VALUE_STRING, AT(path)},
-    {"build_id", NULL, VALUE_STRING, AT(build_id)},
+    {"build_id", NULL, VALUE_TEXT, AT(build_id)},
     {"start", NULL, VALUE_ADDRESS, AT(start)},
     {"end", NULL, VALUE_ADDRESS, AT(end)},
     {"load_bias", NULL, VALUE_ADDRESS, AT(load_bias)},

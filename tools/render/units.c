@@ -5,7 +5,6 @@
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>
-#include <time.h>
 
 struct figure figure_of(const char *format, ...) {
   struct figure figure;

@@ -107,8 +107,7 @@ static bool try_mapping(struct search *search, uint32_t tid, const struct mappin
 }
 
 // Any thread will do, but one that has exited, as the main thread may, shows no memory.
-static bool search_thread(uint32_t tid, void *context) {
-  struct search *search = context;
+static bool search_thread(struct search *search, uint32_t tid) {
   FILE *maps = process_open(tid, "maps");
   if (!maps) {
     search->denied = errno == EACCES || errno == EPERM;
@@ -170,7 +169,9 @@ enum attach_result attachment_open(struct attachment *attachment, uint32_t pid,
   *attachment = (struct attachment){.region = NULL};
   struct search search = {.attachment = attachment};
   if (process_read_status(pid, &search.status)) {
-    for_each_thread(pid, search_thread, &search);
+    uint32_t *tids = thread_ids(pid);
+    for (size_t i = 0; tids[i] && !search_thread(&search, tids[i]); i++) continue;
+    free(tids);
   } else if (errno == EACCES || errno == EPERM) {
     search.denied = true;
   } else {

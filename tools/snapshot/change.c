@@ -1,6 +1,6 @@
-#include "snapshot/change.h"
-
+// Rates and growth.
 #include "snapshot/clock.h"
+#include "snapshot/summary.h"
 
 static const struct usage nothing;
 

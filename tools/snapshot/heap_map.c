@@ -137,7 +137,6 @@ void heap_map_build(struct heap_map *map, const struct snapshot *snapshot,
 void heap_map_release(struct heap_map *map) {
   free(map->segments.items);
   free(map->spans.items);
-  *map = (struct heap_map){.spans = {.count = 0}};
 }
 
 const struct span *span_at(const struct heap_map *map, const struct map_segment *segment,

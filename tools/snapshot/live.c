@@ -104,22 +104,15 @@ bool live_has_ended(const struct source *source) {
   return !attachment_is_current(&source->attachment) && has_ended(source);
 }
 
-struct scan {
-  source_visitor *visit;
-  void *context;
-};
-
-static bool visit_if_readable(uint32_t pid, void *context) {
-  const struct scan *scan = context;
-  struct source source;
-  struct message ignored;
-  if (pid == (uint32_t)getpid() || live_attach(&source, pid, &ignored) != ATTACHED) return false;
-  // A host may have more processes than we have descriptors.
-  attachment_close(&source.attachment);
-  scan->visit(&source, scan->context);
-  return false;
-}
-
 void for_each_live_source(source_visitor *visit, void *context) {
-  for_each_process(visit_if_readable, &(struct scan){visit, context});
+  uint32_t *pids = process_ids();
+  for (const uint32_t *pid = pids; *pid; pid++) {
+    struct source source;
+    struct message ignored;
+    if (*pid == (uint32_t)getpid() || live_attach(&source, *pid, &ignored) != ATTACHED) continue;
+    // A host may have more processes than we have descriptors.
+    attachment_close(&source.attachment);
+    visit(&source, context);
+  }
+  free(pids);
 }

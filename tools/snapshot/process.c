@@ -95,19 +95,21 @@ bool process_shares_our_ipc(uint32_t pid) {
   return stat(path, &theirs) == 0 && ours.st_ino == theirs.st_ino && ours.st_dev == theirs.st_dev;
 }
 
-static void for_each_id(const char *path, id_visitor *visit, void *context) {
+static uint32_t *ids_in(const char *path) {
+  ARRAY_OF(uint32_t) ids = {.count = 0};
   DIR *directory = opendir(path);
-  if (!directory) return;
   uint32_t id = 0;
-  for (const struct dirent *entry; (entry = readdir(directory));)
-    if (parse_id(entry->d_name, &id) && visit(id, context)) break;
-  closedir(directory);
+  for (const struct dirent *entry; directory && (entry = readdir(directory));)
+    if (parse_id(entry->d_name, &id)) *ARRAY_APPEND(ids) = id;
+  if (directory) closedir(directory);
+  *ARRAY_APPEND(ids) = 0;
+  return ids.items;
 }
 
-void for_each_process(id_visitor *visit, void *context) { for_each_id("/proc", visit, context); }
+uint32_t *process_ids(void) { return ids_in("/proc"); }
 
-void for_each_thread(uint32_t pid, id_visitor *visit, void *context) {
+uint32_t *thread_ids(uint32_t pid) {
   char path[PROC_PATH_BYTES];
   snprintf(path, sizeof path, "/proc/%u/task", pid);
-  for_each_id(path, visit, context);
+  return ids_in(path);
 }

@@ -26,10 +26,9 @@ uint64_t process_age_ms(uint64_t start_time);
 void process_read_thread_name(uint32_t pid, uint32_t tid, char name[16]);
 bool process_shares_our_ipc(uint32_t pid);
 
-// Each calls `visit` with one id after another, until it returns true.
-typedef bool id_visitor(uint32_t id, void *context);
-void for_each_process(id_visitor *visit, void *context);
-void for_each_thread(uint32_t pid, id_visitor *visit, void *context);
+// Each gives ids that end with 0, allocated with malloc.
+uint32_t *process_ids(void);
+uint32_t *thread_ids(uint32_t pid);
 
 // The number in a string of digits alone; UINT32_MAX if it is larger, and false for other strings.
 bool parse_id(const char *text, uint32_t *id);

@@ -91,6 +91,12 @@ void summary_release(struct summary *summary);
 // NULL if it is not listed.
 struct thread_row *find_thread(const struct summary *summary, uint64_t tid);
 
+// Rates and growth, from two summaries of the same run of a program.
+// With no `then`, the rates are averages since the program started.
+void measure_rates(struct summary *now, const struct summary *then, uint64_t elapsed_ns);
+void measure_growth(struct summary *now, const struct summary *then);
+void measure_usage_growth(struct usage *now, const struct usage *then);
+
 static inline double ratio_of(uint64_t part, uint64_t whole) {
   return whole == 0 ? 0 : (double)MIN(part, whole) / (double)whole;
 }

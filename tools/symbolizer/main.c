@@ -6,19 +6,10 @@
 // that a record follows; the last has "f" (found), "m" (file missing) or "r" (file rebuilt).
 #include "symbols/symbols.h"
 
-#include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 
 enum { ADDRESS, BUILD_ID, PATH, FIELDS };
-enum { LONGEST_BUILD_ID = 64, LONGEST_TEXT = 2000, EXIT_USAGE = 2 };
-
-static size_t parse_build_id(const char *digits, uint8_t *bytes) {
-  size_t size = strnlen(digits, (size_t)2 * LONGEST_BUILD_ID) / 2;
-  for (size_t i = 0; i < size; i++)
-    bytes[i] = (uint8_t)strtoul((char[]){digits[2 * i], digits[2 * i + 1], '\0'}, NULL, 16);
-  return size;
-}
+enum { LONGEST_TEXT = 2000, EXIT_USAGE = 2 };
 
 static void put_field(const char *text) { printf("%.*s%c", LONGEST_TEXT, text ? text : "", '\0'); }
 
@@ -27,10 +18,8 @@ static void answer(struct symbols *symbols, char *const *question) {
                                       [SYMBOLS_MISSING] = "m",
                                       [SYMBOLS_REBUILT] = "r",
                                       [SYMBOLS_UNSUPPORTED] = "f"};
-  uint8_t build_id[LONGEST_BUILD_ID];
-  struct symbol_module module = {question[PATH], build_id,
-                                 parse_build_id(question[BUILD_ID], build_id)};
-  struct symbol_list list = symbols_lookup(symbols, &module, strtoull(question[ADDRESS], NULL, 16));
+  struct symbol_list list = symbols_lookup(symbols, question[PATH], question[BUILD_ID],
+                                           strtoull(question[ADDRESS], NULL, 16));
   for (const struct symbol *symbol = list.symbols; symbol < list.symbols + list.count; symbol++) {
     put_field(symbol->inlined ? "i" : marks[list.status]);
     put_field(symbol->function);

@@ -11,8 +11,6 @@ enum { MAX_MODULES = UINT16_MAX };
 struct known_module {
   struct module shown;
   char *raw_path;
-  uint8_t build_id[sizeof((struct region_module *)NULL)->build_id];
-  size_t build_id_size;
   bool warned;
 };
 
@@ -51,7 +49,6 @@ void resolver_close(struct resolver *resolver) {
     struct known_module *module = resolver->modules.items[i];
     if (!module) continue;
     free(module->shown.path);
-    free(module->shown.build_id);
     free(module->raw_path);
     free(module);
   }
@@ -66,11 +63,8 @@ static struct known_module *read_module(const struct region_module *record) {
   struct known_module *module = must_have(calloc(1, sizeof *module));
   module->raw_path = must_have(strndup(record->path, sizeof record->path));
   module->shown.path = printable(module->raw_path);
-  module->build_id_size = MIN(record->build_id_size, sizeof module->build_id);
-  memcpy(module->build_id, record->build_id, module->build_id_size);
-  module->shown.build_id = must_have(calloc(2 * module->build_id_size + 1, 1));
-  for (size_t i = 0; i < module->build_id_size; i++)
-    snprintf(module->shown.build_id + 2 * i, 3, "%02x", module->build_id[i]);
+  format_build_id(module->shown.build_id, record->build_id,
+                  MIN(record->build_id_size, sizeof record->build_id));
   return module;
 }
 
@@ -127,8 +121,8 @@ static struct known_frame *look_up(struct resolver *resolver, uint64_t frame) {
   struct symbol_list list = {.symbols = &unknown, .count = 1};
   struct known_module *module = find_module(resolver, frame_module(frame));
   if (module) {
-    struct symbol_module file = {module->raw_path, module->build_id, module->build_id_size};
-    list = symbols_lookup(resolver->symbols, &file, frame_address(frame) - 1);
+    list = symbols_lookup(resolver->symbols, module->raw_path, module->shown.build_id,
+                          frame_address(frame) - 1);
     warn_once(resolver, module, list.status);
   }
   struct known_frame *known = must_have(malloc(sizeof *known + list.count * sizeof(struct call)));

@@ -5,7 +5,8 @@
 
 struct module {
   char *path;
-  char *build_id; // in hexadecimal; empty if it has none
+  char build_id[2 * sizeof((struct region_module *)NULL)->build_id +
+                1]; // in hexadecimal; empty if it has none
   uint64_t load_bias, start, end;
   bool unloaded;
 };

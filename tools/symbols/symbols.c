@@ -8,40 +8,36 @@
 #include <elfutils/libdwfl.h>
 #include <fcntl.h>
 #include <limits.h>
-#include <search.h>
-#include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 enum { LONGEST_BUILD_ID = 64 };
 
-struct answer {
-  uint64_t address;
-  size_t count;
-  struct symbol symbols[]; // each owns its strings
-};
-
 struct module {
   struct module *next;
-  char *path;
-  uint8_t build_id[LONGEST_BUILD_ID];
-  size_t build_id_size;
+  char *path, *build_id;
   enum symbol_status status;
   Dwfl *session; // NULL unless the status is SYMBOLS_READ
   Dwfl_Module *file;
   struct dwarf_index *index; // NULL without debug information
   Dwarf_Addr dwarf_bias;
-  void *answers; // a tsearch tree
 };
 
 struct symbols {
   uint32_t pid;
   struct module *modules;
+  struct symbol answer[DWARF_MAX_INLINING]; // the latest, which owns its strings
 };
 
-static bool has_build_id(const struct module *module, const uint8_t *id, size_t size) {
-  return size == module->build_id_size && (size == 0 || memcmp(id, module->build_id, size) == 0);
+// The region keeps only the start of an unusually long id.
+static bool has_build_id(Dwfl_Module *file, const char *wanted) {
+  const unsigned char *id = NULL;
+  GElf_Addr address = 0;
+  int size = dwfl_module_build_id(file, &id, &address);
+  char digits[2 * LONGEST_BUILD_ID + 1];
+  format_build_id(digits, id, (size_t)MIN(MAX(size, 0), LONGEST_BUILD_ID));
+  return strncmp(digits, wanted, strlen(wanted)) == 0;
 }
 
 static int open_regular_file(const char *path) {
@@ -64,12 +60,7 @@ static enum symbol_status try_file(struct module *module, const char *path) {
     dwfl_end(session);
     return SYMBOLS_MISSING;
   }
-  const unsigned char *id = NULL;
-  GElf_Addr id_address = 0;
-  int id_size = dwfl_module_build_id(file, &id, &id_address);
-  // The region keeps only the start of an unusually long id.
-  if (module->build_id_size > 0 &&
-      (id_size < (int)module->build_id_size || !has_build_id(module, id, module->build_id_size))) {
+  if (!has_build_id(file, module->build_id)) {
     dwfl_end(session);
     return SYMBOLS_REBUILT;
   }
@@ -83,30 +74,25 @@ static enum symbol_status try_file(struct module *module, const char *path) {
 // The places that only a build id can vouch for.
 static bool try_other_files(struct module *module, uint32_t pid) {
   char path[PATH_MAX];
-  if (module->build_id_size == 0) return false;
+  const char *digits = module->build_id;
+  if (strlen(digits) < 2) return false;
   if (pid != 0) {
     snprintf(path, sizeof path, "/proc/%u/root/%s", pid, module->path);
     if (try_file(module, path) == SYMBOLS_READ) return true;
     snprintf(path, sizeof path, "/proc/%u/exe", pid);
     if (try_file(module, path) == SYMBOLS_READ) return true;
   }
-  char digits[2 * LONGEST_BUILD_ID + 1];
-  for (size_t i = 0; i < module->build_id_size; i++)
-    snprintf(digits + 2 * i, 3, "%02x", module->build_id[i]);
   snprintf(path, sizeof path, "/usr/lib/debug/.build-id/%.2s/%s.debug", digits, digits + 2);
   return try_file(module, path) == SYMBOLS_READ;
 }
 
-static struct module *find_module(struct symbols *symbols, const struct symbol_module *wanted) {
-  size_t id_size = MIN(wanted->build_id_size, LONGEST_BUILD_ID);
+static struct module *find_module(struct symbols *symbols, const char *path, const char *build_id) {
   for (struct module *module = symbols->modules; module; module = module->next)
-    if (has_build_id(module, wanted->build_id, id_size) && strcmp(module->path, wanted->path) == 0)
-      return module;
+    if (strcmp(module->build_id, build_id) == 0 && strcmp(module->path, path) == 0) return module;
 
   struct module *module = must_have(calloc(1, sizeof *module));
-  module->path = must_have(strdup(wanted->path));
-  module->build_id_size = id_size;
-  if (id_size > 0) memcpy(module->build_id, wanted->build_id, id_size);
+  module->path = must_have(strdup(path));
+  module->build_id = must_have(strdup(build_id));
   module->status = try_file(module, module->path);
   if (module->status != SYMBOLS_READ && try_other_files(module, symbols->pid))
     module->status = SYMBOLS_READ;
@@ -186,37 +172,29 @@ static void locate_inlined_call(Dwarf_Die *unit, Dwarf_Die *call, struct symbol 
   if (number_attribute(call, DW_AT_call_line, &line)) caller->line = (unsigned)line;
 }
 
-static struct answer *resolve(const struct module *module, uint64_t address) {
+// Fills in zeroed symbols, and returns how many.
+static size_t resolve(const struct module *module, uint64_t address, struct symbol *symbols) {
   struct dwarf_place place = {.depth = 0};
   Dwarf_Addr dwarf_address = address - module->dwarf_bias;
-  bool described = module->index && dwarf_index_find(module->index, dwarf_address, &place);
-  size_t count = place.depth > 0 ? place.depth : 1;
-  struct answer *answer = must_have(calloc(1, sizeof *answer + count * sizeof(struct symbol)));
-  answer->address = address;
-  answer->count = count;
-
-  if (described) locate_instruction(&place.unit, dwarf_address, &answer->symbols[0]);
+  if (module->index && dwarf_index_find(module->index, dwarf_address, &place))
+    locate_instruction(&place.unit, dwarf_address, &symbols[0]);
   if (place.depth == 0 && module->file)
-    answer->symbols[0].function = readable_name(elf_name(module, address));
+    symbols[0].function = readable_name(elf_name(module, address));
   for (size_t i = 0; i < place.depth; i++) {
     Dwarf_Die *function = &place.functions[place.depth - 1 - i];
-    answer->symbols[i].function = function_name(module, function, address);
-    answer->symbols[i].inlined = i + 1 < place.depth;
-    if (answer->symbols[i].inlined)
-      locate_inlined_call(&place.unit, function, &answer->symbols[i + 1]);
+    symbols[i].function = function_name(module, function, address);
+    symbols[i].inlined = i + 1 < place.depth;
+    if (symbols[i].inlined) locate_inlined_call(&place.unit, function, &symbols[i + 1]);
   }
-  return answer;
+  return MAX(place.depth, 1);
 }
 
-DEFINE_ORDER(by_address, struct answer, address)
-
-static void free_answer(void *node) {
-  struct answer *answer = node;
-  for (size_t i = 0; i < answer->count; i++) {
-    free((char *)answer->symbols[i].function);
-    free((char *)answer->symbols[i].file);
+static void clear_answer(struct symbols *symbols) {
+  for (size_t i = 0; i < DWARF_MAX_INLINING; i++) {
+    free((char *)symbols->answer[i].function);
+    free((char *)symbols->answer[i].file);
   }
-  free(answer);
+  memset(symbols->answer, 0, sizeof symbols->answer);
 }
 
 struct symbols *symbols_open(uint32_t pid) {
@@ -231,20 +209,20 @@ void symbols_close(struct symbols *symbols) {
   while (symbols->modules) {
     struct module *module = symbols->modules;
     symbols->modules = module->next;
-    tdestroy(module->answers, free_answer);
     if (module->index) dwarf_index_destroy(module->index);
     dwfl_end(module->session);
     free(module->path);
+    free(module->build_id);
     free(module);
   }
+  clear_answer(symbols);
   free(symbols);
 }
 
-struct symbol_list symbols_lookup(struct symbols *symbols, const struct symbol_module *module,
+struct symbol_list symbols_lookup(struct symbols *symbols, const char *path, const char *build_id,
                                   uint64_t address) {
-  struct module *known = find_module(symbols, module);
-  struct answer key = {.address = address};
-  struct answer **found = tfind(&key, &known->answers, by_address);
-  if (!found) found = must_have(tsearch(resolve(known, address), &known->answers, by_address));
-  return (struct symbol_list){(*found)->symbols, (*found)->count, known->status};
+  const struct module *module = find_module(symbols, path, build_id);
+  clear_answer(symbols);
+  return (struct symbol_list){symbols->answer, resolve(module, address, symbols->answer),
+                              module->status};
 }

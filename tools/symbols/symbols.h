@@ -3,14 +3,8 @@
 #pragma once
 
 #include <stdbool.h>
-#include <stddef.h>
 #include <stdint.h>
-
-struct symbol_module {
-  const char *path;
-  const uint8_t *build_id;
-  size_t build_id_size; // 0: trust whatever is at `path`
-};
+#include <stdio.h>
 
 // The strings come from the watched program: escape them on the way out.
 struct symbol {
@@ -41,7 +35,14 @@ struct symbols;
 struct symbols *symbols_open(uint32_t pid);
 void symbols_close(struct symbols *symbols);
 
-// `address` is as the ELF file counts it; for a frame, pass the return address - 1. Answers are
-// cached, and stay valid until symbols_close.
-struct symbol_list symbols_lookup(struct symbols *symbols, const struct symbol_module *module,
+// `build_id` is in hexadecimal; if it is empty, whatever is at `path` is trusted. `address` is as
+// the ELF file counts it; for a frame, pass the return address - 1. The answer lasts until the
+// next lookup.
+struct symbol_list symbols_lookup(struct symbols *symbols, const char *path, const char *build_id,
                                   uint64_t address);
+
+// Two digits for each byte, and a NUL.
+static inline void format_build_id(char *digits, const uint8_t *bytes, size_t size) {
+  digits[0] = '\0';
+  for (size_t i = 0; i < size; i++) snprintf(digits + 2 * i, 3, "%02x", bytes[i]);
+}

@@ -13,9 +13,8 @@ struct symbols *symbols_open(uint32_t pid) {
 
 void symbols_close(struct symbols *symbols) { (void)symbols; }
 
-struct symbol_list symbols_lookup(struct symbols *symbols, const struct symbol_module *module,
+struct symbol_list symbols_lookup(struct symbols *symbols, const char *path, const char *build_id,
                                   uint64_t address) {
-  (void)module;
-  (void)address;
+  (void)path, (void)build_id, (void)address;
   return (struct symbol_list){&symbols->unknown, 1, SYMBOLS_UNSUPPORTED};
 }
