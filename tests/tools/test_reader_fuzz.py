@@ -18,15 +18,20 @@ class Reader(Case):
     def test_any_input_is_refused_or_written_as_clean_text(self):
         tools = support.SOURCE_DIR / "tools"
         sources = [source for folder in FOLDERS for source in tools.glob(f"{folder}/*.c")]
-        flags = ["-fsanitize=fuzzer,address,undefined", "-fno-sanitize-recover=all", f"-I{tools}"]
-        flags += sorted(source for source in sources if source.stem not in LEFT_OUT)
-        flags += ["-lz"] * ("HAVE_ZLIB 1" in (support.BUILD_DIR / "config.h").read_text())
-        fuzzer = support.compile_program("tests/fuzz/snapshot.c", *flags, compiler=support.FUZZ_CC)
+        fuzzer = self.folder / "fuzzer"
+        command = [*support.FUZZ_CC, "-gline-tables-only", "-fno-builtin", "-D_GNU_SOURCE"]
+        command += ["-fsanitize=fuzzer,address,undefined", "-fno-sanitize-recover=all"]
+        command += [f"-I{path}" for path in (tools, support.SOURCE_DIR / "lib", support.BUILD_DIR)]
+        command += [support.SOURCE_DIR / "tests/fuzz/snapshot.c", "-o", fuzzer]
+        command += sorted(source for source in sources if source.stem not in LEFT_OUT)
+        command += ["-lz"] * ("HAVE_ZLIB 1" in (support.BUILD_DIR / "config.h").read_text())
+        support.check_output(command)
 
-        self.file_of(snapshots.varied(), "varied")
-        self.file_of(snapshots.varied(snapshots.ODD_NAME).to_bytes(padding=8), "odd")
-        self.file_of(snapshots.Snapshot(), "bare")
-        command = [fuzzer, "-seed=1", f"-runs={RUNS}", self.folder]
+        (self.folder / "seeds").mkdir()
+        self.file_of(snapshots.varied(), "seeds/varied")
+        self.file_of(snapshots.varied(snapshots.ODD_NAME).to_bytes(padding=8), "seeds/odd")
+        self.file_of(snapshots.Snapshot(), "seeds/bare")
+        command = [fuzzer, "-seed=1", f"-runs={RUNS}", "-print_funcs=0", "seeds"]
         result = support.run(command, cwd=self.folder, timeout=None)
         self.assertEqual(result.returncode, 0, result.stderr[-4000:])
         self.assertIn(f"Done {RUNS} runs", result.stderr)

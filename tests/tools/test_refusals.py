@@ -40,27 +40,11 @@ class Inputs(Case):
         self.assert_refused(heapdump("stats", self.folder / "no\nsuch"), r"no\\x0asuch: No such")
         self.assert_refused(heapdump("stats", self.folder), "Is a directory")
 
-    def test_bad_processes(self):
-        self.assert_refused(heapdump("stats", 1 << 30), "no such process")
-        self.assert_refused(heapdump("stats", self.subject(None).pid), "not running under Heapward")
-        self.assert_refused(heapdump(self.subject(options="stats=0").pid), "without stats=0")
-        newer = self.process_with(patched(GOOD, 8, "<I", 2))
-        self.assert_refused(heapdump("stats", newer.pid), "newer format version 2")
-        damaged = self.process_with(patched(GOOD, section_entry(PAGES) + 8, "<Q", 1 << 40))
-        self.assert_refused(heapdump("stats", damaged.pid), "are damaged")
-
     def test_process_that_has_exited(self):
         subject = self.subject()
         subject.process.kill()
         support.poll_until(lambda: subject.states() == {"Z"})
         self.assert_refused(heapdump("stats", subject.pid), "has exited")
-
-    @unittest.skipUnless(os.getuid() == 0, "needs a second user")
-    def test_process_of_another_user(self):
-        self.folder.chmod(0o755)
-        command = [shutil.copy(support.HEAPDUMP, self.folder), "stats", self.subject().pid]
-        result = support.run(command, user=NOBODY, group=NOBODY, extra_groups=[], cwd="/")
-        self.assert_refused(result, "not permitted")
 
     def test_sites_of_a_mode_that_has_none(self):
         path = self.file_of(snapshots.Snapshot(mode=1))
@@ -87,6 +71,38 @@ class Inputs(Case):
 
     def test_standard_input(self):
         self.assertIn(b"6,235", text_of("stats", "-", input=GOOD, text=False))
+
+
+class Processes(Case):
+    """heapdump gives a process one second from its start to publish, so these start together."""
+
+    @classmethod
+    def setUpClass(cls):
+        owner = Case()
+        owner.setUp()
+        cls.addClassCleanup(owner.resources.close)
+        cls.good = owner.subject().pid
+        damaged = patched(GOOD, section_entry(PAGES) + 8, "<Q", 1 << 40)
+        cls.bad = {
+            "no such process": 1 << 30,
+            "not running under Heapward": owner.subject(None).pid,
+            "without stats=0": owner.subject(options="stats=0").pid,
+            "newer format version 2": owner.process_with(patched(GOOD, 8, "<I", 2)).pid,
+            "are damaged": owner.process_with(damaged).pid,
+        }
+
+    def test_bad_processes(self):
+        for message, pid in self.bad.items():
+            with self.subTest(message):
+                self.assert_refused(heapdump("stats", pid), message)
+                self.assert_refused(heapdump(pid), message)
+
+    @unittest.skipUnless(os.getuid() == 0, "needs a second user")
+    def test_process_of_another_user(self):
+        self.folder.chmod(0o755)
+        command = [shutil.copy(support.HEAPDUMP, self.folder), "stats", self.good]
+        result = support.run(command, user=NOBODY, group=NOBODY, extra_groups=[], cwd="/")
+        self.assert_refused(result, "not permitted")
 
 
 class Outputs(Case):

@@ -27,6 +27,15 @@ class Manuals(unittest.TestCase):
             )
             self.assertEqual(set(re.findall(r"--(\w+)", read(f"completions/{tool.name}"))), flags)
 
+    def test_every_command_and_view_is_described_and_completed(self):
+        for tool, header in ("heapdump", "commands.h"), ("heaptop", "views.h"):
+            names = re.findall(r"X\((\w+)\)", read(f"tools/{tool}/{header}"))
+            names = [name for name in names if name != "overview"]
+            self.assertIn("sites", names)
+            self.assertIn(f"'{' '.join(names)}'", read(f"completions/{tool}"))
+            for name in names:
+                self.assertRegex(read(f"man/{tool}.1"), rf"(?im)^\.(It|Ss) .*\b{name}\b")
+
     def test_format_page_gives_the_fields_of_the_header_file(self):
         parts = re.split(r"\.Ss Type \d+: .*\((\d+) bytes.*", read("man/heapward-snapshot.5"))
         claims = []
