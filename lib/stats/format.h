@@ -9,7 +9,7 @@
 #define REGION_MAGIC "HEAPWARD"
 
 enum {
-  REGION_VERSION = 1,
+  REGION_VERSION = 2,
   REGION_MAX_SECTIONS = 16,
   REGION_SLICE_BYTES = 65536,
   REGION_SEGMENT_SLICES = 512, // the most in a segment that is not huge
@@ -85,6 +85,13 @@ struct region_process {
   uint64_t errors;
 
   char command[256]; // the arguments, joined by spaces; NUL-terminated like every text field
+
+  // From version 2.
+  uint64_t peak_epoch;         // rises whenever the heap reaches a new peak; its low 32 bits count
+  uint64_t peak_ns;            // when it last did, since the epoch
+  uint64_t sample_bytes;       // if not 0, sites are estimates from one sample per so many bytes
+  uint64_t guard_budget_bytes; // the memory that guarded blocks may take
+  uint64_t guard_used_bytes;
 };
 
 // The first classes have a fixed block size. The last three have block_size 0.
@@ -179,6 +186,9 @@ static inline uint64_t frame_address(uint64_t frame) {
 
 // One allocation stack. Its counters are these plus every delta that names it, mod 2^64.
 // Site 0 has no frames, and counts the blocks whose stack is unknown or found no room.
+// Its bytes at the process's peak are the sum, over this record and the same deltas, of
+//   peak_epoch == (uint32_t)process.peak_epoch ? peak_bytes : live_bytes
+// since a record that has not changed since the peak still holds what it held then.
 struct region_site {
   uint64_t id;          // what guard_site takes, printed as 12 hexadecimal digits
   uint32_t first_frame; // index in SECTION_FRAMES, whose records are uint64_t
@@ -186,15 +196,29 @@ struct region_site {
   uint64_t allocations;
   uint64_t frees;
   uint64_t live_bytes;
+
+  // From version 2.
+  uint64_t allocated_bytes;
+  uint64_t temporary_blocks; // freed before their thread allocated another
+  uint64_t peak_bytes;
+  uint64_t guarded_blocks; // ever
+  uint32_t peak_epoch;
+  uint32_t reserved;
 };
 
 // What one thread has not yet added to a site. A run of REGION_DELTAS_PER_THREAD has one writer.
 struct region_site_delta {
   uint32_t site;
-  uint32_t reserved;
+  uint32_t peak_epoch; // from version 2
   uint64_t allocations;
   uint64_t frees;
   uint64_t live_bytes;
+
+  // From version 2.
+  uint64_t allocated_bytes;
+  uint64_t temporary_blocks;
+  uint64_t peak_bytes;
+  uint64_t guarded_blocks;
 };
 
 struct region_module {

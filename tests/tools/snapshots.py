@@ -14,17 +14,18 @@ PROCESS, CLASSES, THREADS, SEGMENTS, PAGES, SITES, DELTAS, FRAMES, MODULES, ERRO
 OWNED, ABANDONED, HUGE = 1, 2, 3
 GUARD_AFTER, GUARDED = 1, 2
 LAYOUTS = {
-    PROCESS: "<4I3Q24s8Q256s",
+    PROCESS: "<4I3Q24s8Q256s5Q",
     CLASSES: "<4Q",
     THREADS: "<2I16s2Q24x48Q",
     SEGMENTS: "<4I2Q32x64s",
     PAGES: "<2I4QI2HQ8xQ56x",
-    SITES: "<Q2I3Q",
-    DELTAS: "<I4x3Q",
+    SITES: "<Q2I7QI4x",
+    DELTAS: "<2I7Q",
     FRAMES: "<Q",
     MODULES: "<I2B2x3Q32s960s",
     ERRORS: "<2I5Q32s176s48Q",
 }
+VERSION_1_BYTES = {PROCESS: 384, SITES: 40, DELTAS: 32}
 HEADER_BYTES = 576
 SLICE = 1 << 16
 BASE = 0x7F0000000000
@@ -58,12 +59,15 @@ def section_entry(kind):
 
 
 class Snapshot:
-    def __init__(self, command=b"./server --port 80", mode=2, seconds=75):
+    def __init__(self, command=b"./server --port 80", mode=2, seconds=75, version=2):
         self.command, self.mode, self.seconds = command, mode, seconds
         self.records = {kind: [] for kind in LAYOUTS}
         self.dropped = {}
         self.unlisted = {}
         self.active_bytes = 0
+        self.version = version
+        self.peak_bytes = self.peak_epoch = self.peak_seconds = self.sample_bytes = 0
+        self.guard_budget = (0, 0)
 
     def add(self, kind, *fields):
         self.records[kind].append(struct.pack(LAYOUTS[kind], *fields))
@@ -94,11 +98,16 @@ class Snapshot:
     def module(self, path, build_id=b""):
         return 1 + self.add(MODULES, 2, 0, len(build_id), 0, 0x1000, 0x9000, build_id, path)
 
-    def site(self, site_id, frames, blocks, size):
+    def site(self, site_id, frames, blocks, size, *, temporary=0, peak=0, guarded=0, epoch=0):
         first = len(self.records[FRAMES])
         for module, address in frames:
             self.add(FRAMES, module << 48 | address)
-        return self.add(SITES, site_id, first, len(frames), 3 * blocks, 2 * blocks, size)
+        counts = (3 * blocks, 2 * blocks, size, 3 * size + peak, temporary, peak, guarded)
+        return self.add(SITES, site_id, first, len(frames), *counts, epoch)
+
+    def delta(self, site, allocations, frees, size, *, temporary=0, peak=0, guarded=0, epoch=0):
+        counts = (allocations, frees, size & WORD, max(size, 0), temporary, peak & WORD, guarded)
+        self.add(DELTAS, site, epoch, *counts)
 
     def error(self, kind, summary, frames=()):
         number = len(self.records[ERRORS]) + 1
@@ -110,19 +119,24 @@ class Snapshot:
     def to_bytes(self, padding=0):
         """`padding` lengthens every record, as a later release may."""
         times = (STARTED_NS, STARTED_NS + self.seconds * 10**9)
-        totals = (0, 1 << 30, self.active_bytes, 0, 1 << 20, 0, 0, len(self.records[ERRORS]))
+        memory = (self.peak_bytes, 1 << 30, self.active_bytes, 0, 1 << 20, 0, 0)
+        totals = (9 << 20, b"1.0", *memory, len(self.records[ERRORS]), self.command)
+        peak = (self.peak_epoch, self.peak_epoch and STARTED_NS + self.peak_seconds * 10**9)
+        later = (*peak, self.sample_bytes, *self.guard_budget)
         self.records[PROCESS], self.records[CLASSES] = [], []
-        self.add(PROCESS, 100, self.mode, 4096, 0, *times, 9 << 20, b"1.0", *totals, self.command)
+        self.add(PROCESS, 100, self.mode, 4096, 0, *times, *totals, *later)
         for index, size in enumerate(CLASS_SIZES):
             self.add(CLASSES, size, 0, *self.unlisted.get(index, (0, 0)))
 
         table, body = b"", b""
         for kind, records in self.records.items():
-            size = struct.calcsize(LAYOUTS[kind]) + padding
+            size = struct.calcsize(LAYOUTS[kind])
+            size = VERSION_1_BYTES.get(kind, size) if self.version == 1 else size
             counts = (len(records), len(records), self.dropped.get(kind, 0))
-            table += struct.pack("<2IQ2IQ", kind, size, HEADER_BYTES + len(body), *counts)
-            body += b"".join(record + b"\xaa" * padding for record in records)
-        header = struct.pack("<8s2I2QI28x", b"HEAPWARD", 1, 1, HEADER_BYTES + len(body), 0, 10)
+            table += struct.pack("<2IQ2IQ", kind, size + padding, HEADER_BYTES + len(body), *counts)
+            body += b"".join(record[:size] + b"\xaa" * padding for record in records)
+        size = HEADER_BYTES + len(body)
+        header = struct.pack("<8s2I2QI28x", b"HEAPWARD", self.version, 1, size, 0, 10)
         return sealed((header + table).ljust(HEADER_BYTES, b"\0") + body)
 
     def save(self, path):

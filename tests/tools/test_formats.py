@@ -113,7 +113,7 @@ class Figures(Case):
 
     def test_deltas_are_added_to_their_site(self):
         heap = snapshots.varied()
-        heap.add(snapshots.DELTAS, 2, 0, 96, -96 * 8 & snapshots.WORD)
+        heap.delta(2, 0, 96, -96 * 8)
         site = json_of("sites", self.file_of(heap))["sites"][2]
         self.assertEqual((site["live_blocks"], site["live_bytes"]), (4000, 32000))
 

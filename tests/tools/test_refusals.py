@@ -22,7 +22,7 @@ class Inputs(Case):
         cases = {
             "is empty": b"",
             "is not a Heapward snapshot": b"hello, world\n" * 100,
-            "newer format version 2": patched(GOOD, 8, "<I", 2),
+            "newer format version 3": patched(GOOD, 8, "<I", 3),
             "truncated after 100 bytes": GOOD[:100],
             "truncated after 5000 bytes": GOOD[:5000],
             "longer than its header says": GOOD + b"x",
@@ -87,7 +87,7 @@ class Processes(Case):
             "no such process": 1 << 30,
             "not running under Heapward": owner.subject(None).pid,
             "without stats=0": owner.subject(options="stats=0").pid,
-            "newer format version 2": owner.process_with(patched(GOOD, 8, "<I", 2)).pid,
+            "newer format version 3": owner.process_with(patched(GOOD, 8, "<I", 3)).pid,
             "are damaged": owner.process_with(damaged).pid,
         }
 

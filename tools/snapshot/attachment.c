@@ -71,7 +71,7 @@ static uint32_t owner_of(const void *region, size_t size) {
   const struct region_header *header = region;
   const struct region_section first = header->sections[0];
   uint32_t pid = 0;
-  if (header->version == REGION_VERSION && first.type == SECTION_PROCESS &&
+  if (header->version <= REGION_VERSION && first.type == SECTION_PROCESS &&
       first.offset <= size - sizeof(struct region_process))
     memcpy(&pid, (const char *)region + first.offset + offsetof(struct region_process, pid),
            sizeof pid);

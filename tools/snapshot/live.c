@@ -68,8 +68,7 @@ static bool sample(struct source *source, struct message *failure) {
   // A region that has just lost its process is read once more, for its last state.
   if (!was_live && !source_is_live(source)) return true;
 
-  const struct region_process *process = snapshot_record(&source->snapshot, SECTION_PROCESS, 0);
-  const struct region_process before = *process;
+  const struct region_process before = snapshot_process(&source->snapshot);
   if (!capture(source, failure)) return false;
   struct region_process *after = snapshot_record(&source->snapshot, SECTION_PROCESS, 0);
   if (after->started_ns != before.started_ns) source->programs++;

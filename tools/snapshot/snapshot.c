@@ -9,14 +9,15 @@
 
 enum { MAX_RECORD_BYTES = 65536, FIRST_READ_BYTES = 1 << 20 };
 
-static const uint32_t known_record_size[SECTION_END] = {
-    [SECTION_PROCESS] = sizeof(struct region_process),
+// As in version 1.
+static const uint32_t shortest_record[SECTION_END] = {
+    [SECTION_PROCESS] = offsetof(struct region_process, peak_epoch),
     [SECTION_CLASSES] = sizeof(struct region_class),
     [SECTION_THREADS] = sizeof(struct region_thread),
     [SECTION_SEGMENTS] = sizeof(struct region_segment),
     [SECTION_PAGES] = sizeof(struct region_page),
-    [SECTION_SITES] = sizeof(struct region_site),
-    [SECTION_SITE_DELTAS] = sizeof(struct region_site_delta),
+    [SECTION_SITES] = offsetof(struct region_site, allocated_bytes),
+    [SECTION_SITE_DELTAS] = offsetof(struct region_site_delta, allocated_bytes),
     [SECTION_FRAMES] = sizeof(uint64_t),
     [SECTION_MODULES] = sizeof(struct region_module),
     [SECTION_ERRORS] = sizeof(struct region_error),
@@ -25,7 +26,7 @@ static const uint32_t known_record_size[SECTION_END] = {
 static bool is_known(uint32_t type) { return type >= SECTION_PROCESS && type < SECTION_END; }
 
 static const char *section_fault(const struct region_section *section, uint64_t size) {
-  uint32_t smallest = is_known(section->type) ? known_record_size[section->type] : 1;
+  uint32_t smallest = is_known(section->type) ? shortest_record[section->type] : 1;
   if (section->record_size < smallest || section->record_size > MAX_RECORD_BYTES ||
       section->record_size % sizeof(uint64_t) != 0)
     return "a record size is impossible";
@@ -160,6 +161,13 @@ bool snapshot_capture(struct snapshot *snapshot, const void *region, size_t size
 void snapshot_release(struct snapshot *snapshot) {
   free(snapshot->words.items);
   *snapshot = (struct snapshot){.header = NULL};
+}
+
+void snapshot_copy_record(const struct snapshot *snapshot, enum region_section_type type,
+                          uint64_t index, void *to, size_t size) {
+  size_t present = MIN(size, snapshot->sections[type].record_size);
+  memcpy(to, snapshot_record(snapshot, type, index), present);
+  memset((char *)to + present, 0, size - present);
 }
 
 static bool is_span(uint64_t start, uint64_t size) {

@@ -26,12 +26,23 @@ bool snapshot_capture(struct snapshot *snapshot, const void *region, size_t size
                       struct message *failure);
 void snapshot_release(struct snapshot *snapshot);
 
-// NULL if there is no such record. There is always a process record.
+// NULL if there is no such record. There is always a process record. Only the fields of version 1
+// are sure to be there.
 static inline void *snapshot_record(const struct snapshot *snapshot, enum region_section_type type,
                                     uint64_t index) {
   const struct region_section *section = &snapshot->sections[type];
   if (index >= section->count) return NULL;
   return (char *)snapshot->header + section->offset + index * section->record_size;
+}
+
+// Copies a record that exists. The fields that an older one lacks become 0.
+void snapshot_copy_record(const struct snapshot *snapshot, enum region_section_type type,
+                          uint64_t index, void *to, size_t size);
+
+static inline struct region_process snapshot_process(const struct snapshot *snapshot) {
+  struct region_process process;
+  snapshot_copy_record(snapshot, SECTION_PROCESS, 0, &process, sizeof process);
+  return process;
 }
 
 static inline uint32_t snapshot_count(const struct snapshot *snapshot,
