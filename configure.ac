@@ -66,15 +66,6 @@ AC_SUBST([bashcompletiondir], [$with_bash_completion_dir])
 
 dnl Libraries. Each is named by the targets that use it, so LIBS stays empty.
 
-dnl The library loads libunwind at run time, so only the header is needed. LLVM has an unrelated
-dnl library with a header of the same name, which lacks unw_backtrace.
-AC_CHECK_HEADER([libunwind.h], [],
-  [AC_MSG_ERROR([no libunwind.h: install the package libunwind-dev (not LLVM's libunwind-NN-dev)])])
-AC_CHECK_DECL([unw_backtrace], [],
-  [AC_MSG_ERROR([this libunwind.h is LLVM's: install the package libunwind-dev in its place])],
-  [[#define UNW_LOCAL_ONLY
-    #include <libunwind.h>]])
-
 HW_OPTIONAL_LIBRARY([NCURSES], [ncurses], [ncursesw], [libncurses-dev], [heaptop])
 HW_OPTIONAL_LIBRARY([LIBDW], [libdw], [libdw], [libdw-dev],
   [function names, files and lines; stacks show module+offset])

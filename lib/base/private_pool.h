@@ -1,4 +1,4 @@
-// Serves what libc and libunwind allocate inside IN_PRIVATE_CALL, so that it is not counted as
+// Serves what libc allocates inside IN_PRIVATE_CALL, so that it is not counted as
 // the program's and does not depend on the state of the heap. The pool is a global, and thereby a
 // root of the leak check.
 #pragma once

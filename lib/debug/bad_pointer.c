@@ -3,7 +3,6 @@
 #include "base/options.h"
 #include "base/os/os.h"
 #include "core/page/blame.h"
-#include "trace/libunwind_api.h"
 
 enum { STACK_WORDS_SEARCHED = 32, LEAF_BYTES_SEARCHED = 64, BLOCK_BYTES_SEARCHED = 4096 };
 

@@ -1,6 +1,5 @@
 #include "debug/guarded.h"
 
-#include "base/options.h"
 #include "base/os/guard.h"
 #include "base/os/os.h"
 #include "core/heap/allocate.h"

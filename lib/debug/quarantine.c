@@ -1,7 +1,6 @@
 #include "debug/quarantine.h"
 
 #include "base/meta.h"
-#include "base/options.h"
 #include "base/os/os.h"
 #include "core/heap/release.h"
 #include "core/heap/single.h"

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/heap/thread.h"
+#include "trace/capture.h"
 
 struct quarantine_batch;
 

@@ -1,6 +1,5 @@
 #include "debug/tracked.h"
 
-#include "base/options.h"
 #include "base/os/os.h"
 #include "core/heap/allocate.h"
 #include "core/heap/release.h"

@@ -9,11 +9,6 @@
 
 enum { HASH_SEED = 5381, HASH_FACTOR = 33, ENDS_CHAIN = 1, OLD_VERSION = 0x8000 };
 
-struct redirection {
-  const char *name;
-  uintptr_t replacement;
-};
-
 bool object_find_libc(struct loaded_object *libc) {
   return loader_find((uintptr_t)gnu_get_libc_version(), libc);
 }
@@ -93,18 +88,4 @@ bool object_unseal(const struct loaded_object *object, bool writable) {
   uintptr_t start = align_down(segment_start(object, relro), os_page_size);
   uintptr_t end = align_down(segment_start(object, relro) + relro->p_memsz, os_page_size);
   return OS_CALL(SYS_mprotect, start, end - start, PROT_READ | (writable ? PROT_WRITE : 0)) == 0;
-}
-
-static bool redirect(const struct loaded_object *object, const char *name, const uintptr_t *slot,
-                     void *context) {
-  const struct redirection *wanted = context;
-  if (!name_is(name, wanted->name) || *slot == wanted->replacement) return true;
-  if (!object_unseal(object, true)) return false;
-  store_relaxed((uintptr_t *)slot, wanted->replacement);
-  object_unseal(object, false);
-  return true;
-}
-
-bool object_redirect(const struct loaded_object *object, const char *name, uintptr_t replacement) {
-  return object_visit_bindings(object, redirect, &(struct redirection){name, replacement});
 }

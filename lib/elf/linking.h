@@ -30,5 +30,3 @@ bool object_visit_bindings(const struct loaded_object *object, binding_visitor *
                            void *context);
 // Makes the object's slots writable, or read-only again.
 bool object_unseal(const struct loaded_object *object, bool writable);
-// Binds the object's calls of the function `name` to `replacement`. False if they cannot be bound.
-bool object_redirect(const struct loaded_object *object, const char *name, uintptr_t replacement);

@@ -17,13 +17,13 @@ const Elf64_Phdr *object_segment(const struct loaded_object *object, uint32_t ty
   return NULL;
 }
 
-bool object_can_read(const struct loaded_object *object, uintptr_t address) {
+const Elf64_Phdr *object_readable_segment(const struct loaded_object *object, uintptr_t address) {
   for (uint32_t i = 0; i < object->segment_count; i++) {
     const Elf64_Phdr *segment = &object->segments[i];
     if (segment->p_type == PT_LOAD && segment_contains(object, segment, address))
-      return (segment->p_flags & PF_R) != 0;
+      return segment->p_flags & PF_R ? segment : NULL;
   }
-  return false;
+  return NULL;
 }
 
 static struct loaded_object program_segments(void) {

@@ -45,7 +45,13 @@ uintptr_t loader_base(void);
 
 // The first segment of this type, or NULL.
 const Elf64_Phdr *object_segment(const struct loaded_object *object, uint32_t type);
-bool object_can_read(const struct loaded_object *object, uintptr_t address);
+// The one that holds `address`, or NULL.
+const Elf64_Phdr *object_readable_segment(const struct loaded_object *object, uintptr_t address);
+
+static inline bool object_can_read(const struct loaded_object *object, uintptr_t address) {
+  return object_readable_segment(object, address) != NULL;
+}
+
 // Returns the size of the build id, 0 if there is none.
 uint32_t object_build_id(const struct loaded_object *object, const uint8_t **build_id);
 // The absolute path, in `buffer` or in the loader's memory.

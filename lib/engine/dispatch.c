@@ -1,6 +1,5 @@
 #include "engine/dispatch.h"
 
-#include "base/options.h"
 #include "base/private_pool.h"
 #include "core/heap/allocate.h"
 #include "core/heap/housekeeping.h"

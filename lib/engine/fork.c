@@ -10,6 +10,7 @@
 #include "engine/start.h"
 #include "stats/region.h"
 #include "stats/sites.h"
+#include "trace/store.h"
 
 // The lock order: a thread that holds one of these takes only later ones.
 static void (*const layers[])(enum fork_stage) = {

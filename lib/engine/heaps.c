@@ -1,6 +1,5 @@
 #include "engine/heaps.h"
 
-#include "base/options.h"
 #include "core/heap/first_class.h"
 #include "core/heap/membership.h"
 #include "core/heap/release.h"

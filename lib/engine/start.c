@@ -1,6 +1,5 @@
 #include "engine/start.h"
 
-#include "base/options.h"
 #include "base/os/guard.h"
 #include "base/os/os.h"
 #include "core/page/tally.h"
@@ -10,6 +9,7 @@
 #include "stats/dump.h"
 #include "stats/region.h"
 #include "stats/sites.h"
+#include "trace/capture.h"
 
 #include <errno.h>
 #include <sys/auxv.h>

@@ -1,7 +1,6 @@
 #include "engine/threads.h"
 
 #include "base/meta.h"
-#include "base/options.h"
 #include "base/os/os.h"
 #include "core/heap/first_class.h"
 #include "debug/quarantine.h"

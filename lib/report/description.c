@@ -1,5 +1,6 @@
 #include "report/description.h"
 
+#include "base/assert.h"
 #include "base/options.h"
 #include "base/os/os.h"
 #include "report/output/symbolizer.h"

@@ -7,7 +7,6 @@
 
 #include <errno.h>
 
-// dlopen, which loads libunwind in secure mode, needs the most.
 #define STACK_BYTES (128 * KiB)
 
 static struct lock lock;

@@ -2,7 +2,6 @@
 
 #include "base/hooks.h"
 #include "base/libc.h"
-#include "base/options.h"
 #include "base/os/os.h"
 #include "base/os/signals.h"
 #include "report/exclusive.h"
@@ -16,6 +15,7 @@
 #include "stats/dump.h"
 #include "stats/region.h"
 #include "stats/sites.h"
+#include "trace/capture.h"
 
 #include <errno.h>
 #include <limits.h>

@@ -1,6 +1,7 @@
 // From a plain record of an error to its report, and to what happens next.
 #pragma once
 
+#include "base/lock.h"
 #include "report/error.h"
 
 // Reads the suppressions and notes where the log goes. It neither allocates nor enters the

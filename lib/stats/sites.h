@@ -1,6 +1,7 @@
 // Live bytes per allocation stack, and the stacks and modules that give them names.
 #pragma once
 
+#include "base/lock.h"
 #include "trace/stack.h"
 
 // What one thread has not yet added to the sites. It starts as NULL, is never freed, and may pass

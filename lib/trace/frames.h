@@ -11,6 +11,7 @@ struct frames {
   uint32_t capacity;
   uint32_t count;
   uintptr_t from_sp;       // leading frames below this belong to the unwinding itself
+  bool has_new_address;    // one that no stack had before
   uintptr_t first_address; // of items[0], as the process counts it
 };
 

@@ -1,6 +1,5 @@
 #include "trace/modules.h"
 
-#include "base/context.h"
 #include "base/libc.h"
 #include "elf/loader.h"
 #include "trace/store.h"

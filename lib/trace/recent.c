@@ -55,20 +55,20 @@ static bool grow(struct recent *recent) {
   return true;
 }
 
-void recent_add(struct recent *recent, struct parting parting, const struct walker *walker,
-                stack_id stack) {
-  if (parting.shared_words >= walker->word_count) return;
+struct branch *recent_add(struct recent *recent, struct parting parting,
+                          const struct walker *walker, stack_id stack) {
+  if (parting.shared_words >= walker->word_count) return NULL;
   const struct stack_word *words = walker->words + parting.shared_words;
   uint32_t count = walker->word_count - parting.shared_words;
   size_t size = sizeof(struct branch) + (count + 1) * sizeof *words;
   if (size > recent->bytes - recent->used_bytes || recent->branch_count >= recent->mask / 2) {
     if (!grow(recent)) recent_reset(recent);
-    return;
+    return NULL;
   }
 
   struct branch *branch = (void *)(recent->branches + recent->used_bytes);
   *branch = (struct branch){.origin = parting.origin,
-                            .stack = stack,
+                            .sighting = {.stack = stack},
                             .shared_words = (uint16_t)parting.shared_words,
                             .word_count = (uint16_t)count};
   copy_bytes(branch->words, words, count * sizeof *words);
@@ -80,4 +80,5 @@ void recent_add(struct recent *recent, struct parting parting, const struct walk
   recent->slots[at & recent->mask] = (uint32_t)recent->used_bytes;
   recent->used_bytes += size;
   recent->branch_count++;
+  return branch;
 }

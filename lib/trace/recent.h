@@ -5,10 +5,16 @@
 #include "trace/rule_unwinder.h"
 #include "trace/stack.h"
 
+// A stack as one thread meets it at one depth.
+struct sighting {
+  stack_id stack;
+  int32_t countdown; // for the caller to use; it starts at 0, and may be forgotten
+};
+
 // The words of a walk from where it parted from an earlier one.
 struct branch {
   uintptr_t origin; // the earlier walk's word that differed, or for a trunk the frame record
-  stack_id stack;
+  struct sighting sighting;
   uint16_t shared_words; // how many of the walk's words come before these
   uint16_t word_count;
   struct stack_word words[]; // and one more that never matches
@@ -49,13 +55,13 @@ ALWAYS_INLINE const struct stack_word *first_difference(const struct stack_word 
 }
 
 // The branch that ends in the stack above `record`; else NULL, and `parting` is set.
-ALWAYS_INLINE const struct branch *recent_find(const struct recent *recent, uintptr_t record,
-                                               struct parting *parting) {
+ALWAYS_INLINE struct branch *recent_find(const struct recent *recent, uintptr_t record,
+                                         struct parting *parting) {
   *parting = (struct parting){.origin = record};
   for (size_t at = recent_home(record, value_at((const char *)record, sizeof(uint64_t)));;) {
     uint32_t offset = recent->slots[at & recent->mask];
     if (unlikely(offset == 0)) return NULL;
-    const struct branch *branch = (const void *)(recent->branches + offset);
+    struct branch *branch = (void *)(recent->branches + offset);
     if (unlikely(branch->origin != parting->origin)) {
       at++;
       continue;
@@ -70,6 +76,7 @@ ALWAYS_INLINE const struct branch *recent_find(const struct recent *recent, uint
 
 // Makes it empty and fit to search. False when out of memory.
 bool recent_reset(struct recent *recent);
-// Adds the walker's last walk. When there is no room, it grows or starts afresh instead.
-void recent_add(struct recent *recent, struct parting parting, const struct walker *walker,
-                stack_id stack);
+// Adds the walker's last walk. When there is no room, it grows or starts afresh instead, and
+// returns NULL.
+struct branch *recent_add(struct recent *recent, struct parting parting,
+                          const struct walker *walker, stack_id stack);

@@ -1,6 +1,7 @@
 #include "trace/rule_unwinder.h"
 
-#include "base/os/os.h"
+#include "trace/extent.h"
+#include "trace/modules.h"
 #include "trace/rules.h"
 #include "trace/store.h"
 
@@ -28,6 +29,7 @@ static void open_window(struct walk *walk, uintptr_t readable) {
   walk->proven = walk->start;
   if (walk->walker && extent_for(walk, walk->start)->start == walk->start)
     walk->proven = extent_for(walk, walk->start)->end;
+  walk->proven = max_size(walk->proven, first_stack_end_above(readable));
   walk->end = max_size(walk->proven, walk->start + STEP);
 }
 
@@ -81,6 +83,7 @@ static bool follow_rules(struct walk *walk, struct frames *frames) {
     if (unlikely(!known)) {
       if (!rules_learn(ip, &learnt)) return false;
       known = &learnt;
+      frames->has_new_address |= learnt.frame >> MODULE_SHIFT != 0;
     }
     struct rule rule = known->rule;
     if (!(rule.flags & RULE_NO_DATA))

@@ -24,6 +24,7 @@ struct walker {
   // The last walk's, in the order read. Each place follows from the values before it.
   uint32_t word_count;
   struct stack_word words[MAX_WALK_WORDS];
+  uint64_t frames[MAX_STACK_DEPTH]; // here, because the stack may be small
 };
 
 enum walk_result {

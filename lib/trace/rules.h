@@ -1,4 +1,4 @@
-// What libunwind has said about each return address, shared by all threads and read without a lock.
+// The rule for each return address, shared by all threads and read without a lock.
 #pragma once
 
 #include "trace/unwinder.h"
@@ -39,7 +39,7 @@ static inline const struct known_address *rules_find(uintptr_t address) {
   return NULL;
 }
 
-// Asks libunwind, which must be ready. False if the store's lock cannot be had.
+// False if the store's lock cannot be had.
 bool rules_learn(uintptr_t address, struct known_address *learnt);
 // Forgets the modules that have been unloaded.
 void rules_refresh(void);

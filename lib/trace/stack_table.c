@@ -11,7 +11,11 @@ enum {
   SITE_DEPTH = 16, // so that a greater stack_depth gives the same site ids
   SITE_ID_BITS = 48,
   SHORT_DEPTH = 3,
-  SHARE_FOR_SHORT_STACKS = 8,
+  // The last shares of the table are kept for stacks that are cut short, and then for whole ones
+  // that pass through a call which no other did.
+  SHARES = 16,
+  SHARES_FOR_SHORT_STACKS = 2,
+  SHARES_FOR_NEW_CALLS = 1,
   ID_MASK = (1 << STACK_ID_BITS) - 1,
 };
 
@@ -42,7 +46,12 @@ void stack_table_init(uint32_t wanted) {
 
 uint32_t stack_table_capacity(void) { return capacity; }
 
-bool stack_table_is_full(void) { return load_relaxed(&spent) >= capacity; }
+// Whether no more than so many shares are left.
+static bool is_down_to(uint32_t shares) {
+  return load_relaxed(&spent) >= capacity - capacity / SHARES * shares;
+}
+
+bool stack_table_is_crowded(void) { return is_down_to(SHARES_FOR_NEW_CALLS); }
 
 struct stack stack_by_id(stack_id id) {
   // An id may come from a block's damaged header. Acquire pairs with the release in add.
@@ -109,7 +118,7 @@ static bool make_room(void) {
 }
 
 static stack_id add(const uint64_t *frames, uint32_t depth, uint32_t hash) {
-  if (stack_table_is_full() || !make_room()) return 0;
+  if (is_down_to(0) || !make_room()) return 0;
   struct record *record = store_allocate(sizeof *record + depth * sizeof *frames);
   if (!record) return 0;
   *record = (struct record){.site_id = site_id_of(frames, depth), .hash = hash, .depth = depth};
@@ -123,17 +132,17 @@ static stack_id add(const uint64_t *frames, uint32_t depth, uint32_t hash) {
   return id;
 }
 
-stack_id stack_table_enter(const uint64_t *frames, uint32_t depth) {
+stack_id stack_table_enter(const uint64_t *frames, uint32_t depth, bool has_new_call) {
   if (depth == 0) return 0;
   uint32_t hash = hash_frames(frames, depth);
   stack_id id = find(frames, depth, hash);
   if (id) return id;
-  if (depth > SHORT_DEPTH && load_relaxed(&spent) >= capacity - capacity / SHARE_FOR_SHORT_STACKS) {
+  if (depth > SHORT_DEPTH && !has_new_call && is_down_to(SHARES_FOR_SHORT_STACKS)) {
     depth = SHORT_DEPTH;
     hash = hash_frames(frames, depth);
     id = find(frames, depth, hash);
   }
-  if (id || stack_table_is_full() || !store_lock()) return id;
+  if (id || (stack_table_is_crowded() && !has_new_call) || !store_lock()) return id;
   id = find(frames, depth, hash);
   if (!id) id = add(frames, depth, hash);
   store_unlock();

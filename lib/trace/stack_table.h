@@ -7,7 +7,9 @@
 void stack_table_init(uint32_t capacity);
 // Every id is below this.
 uint32_t stack_table_capacity(void);
-bool stack_table_is_full(void);
+// Whether it takes nothing more but stacks with a new call.
+bool stack_table_is_crowded(void);
 
-// Once the table is nearly full, a new stack is cut to its first frames.
-stack_id stack_table_enter(const uint64_t *frames, uint32_t depth);
+// Once the table is nearly full, a new stack is cut to its first frames, unless it passes through
+// a call which no other did.
+stack_id stack_table_enter(const uint64_t *frames, uint32_t depth, bool has_new_call);

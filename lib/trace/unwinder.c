@@ -1,220 +1,202 @@
 #include "trace/unwinder.h"
 
-#include "base/arch/arch.h"
-#include "base/context.h"
-#include "base/os/os.h"
-#include "trace/libunwind_api.h"
+#include "trace/cfi.h"
+#include "trace/extent.h"
 #include "trace/modules.h"
-#include "trace/store.h"
 
-// A rule is learnt by letting libunwind step through a frame whose registers hold symbols: numbers
-// that no address is near. Reading at a symbol yields a new symbol. What comes out is a symbol plus
-// an offset, and says where the caller's registers are whatever the real ones hold.
-enum { SYMBOL_NONE, SYMBOL_SP, SYMBOL_FP, SYMBOL_OTHER_REGISTER, SYMBOL_FIRST_LOAD, SYMBOLS = 16 };
-enum { SYMBOL_SHIFT = 56 };
-
-// The start of .eh_frame_hdr as every linker writes it. A sorted table follows.
-struct frame_index {
-  uint32_t encodings;
-  int32_t eh_frame;
-  uint32_t entry_count;
+// DW_OP_*, as far as compilers, linkers and hand-written code use them to describe frames.
+enum {
+  OP_LOAD = 0x06,
+  OP_FIRST_CONSTANT = 0x08,
+  OP_LAST_CONSTANT = 0x0f,
+  OP_UNSIGNED,
+  OP_SIGNED,
+  OP_DUPLICATE,
+  OP_DROP,
+  OP_AND = 0x1a,
+  OP_MINUS = 0x1c,
+  OP_TIMES = 0x1e,
+  OP_OR = 0x21,
+  OP_PLUS,
+  OP_PLUS_CONSTANT,
+  OP_SHIFT_LEFT,
+  OP_AT_LEAST = 0x2a,
+  OP_LITERAL = 0x30,
+  OP_REGISTER = 0x70,
+  OPS_IN_A_RUN = 32,
 };
-// Version 1; a 4-byte relative pointer; a 4-byte count; 4-byte entries relative to the index.
-enum { USUAL_ENCODINGS = 0x3b031b01, INDEX_ENTRY_BYTES = 8 };
 
-static enum unwinder_state state;
-static struct libunwind_api libunwind;
-static unw_addr_space_t address_space;
+enum { DEEPEST_EXPRESSION = 16 };
 
-// The one unwinding in progress, under the store's lock. It is too big for a small stack.
-static unw_cursor_t cursor;
-static ucontext_t own_context;
-static struct unwinding {
-  const ucontext_t *context; // NULL while a rule is learnt
-  uintptr_t first_ip;
-  uintptr_t looked_up; // the last instruction whose unwind data was asked for
-  bool has_data;
-  struct loaded_object object; // where that lies
+// The one unwinding in progress, which is too big for a small stack.
+static struct {
+  uintptr_t registers[REGISTER_COUNT], callers[REGISTER_COUNT];
+  uintptr_t values[DEEPEST_EXPRESSION];
+  size_t depth;
   uintptr_t readable_page;
-  uint32_t symbol_count;
-  uint64_t loaded_from[SYMBOLS];
+  bool failed;
 } now;
 
-static uint64_t symbol_value(uint32_t symbol) { return (uint64_t)symbol << SYMBOL_SHIFT; }
-
-static uint32_t symbol_in(uint64_t value) {
-  uint32_t symbol = (uint32_t)((value + (UINT64_C(1) << 31)) >> SYMBOL_SHIFT);
-  bool near = value - symbol_value(symbol) + (UINT64_C(1) << 31) <= UINT32_MAX;
-  return near && symbol < now.symbol_count ? symbol : SYMBOL_NONE;
+static uintptr_t fail(void) {
+  now.failed = true;
+  return 0;
 }
 
-// The address whose contents `value` is, or 0.
-static uint64_t source_of(uint64_t value) {
-  uint32_t symbol = symbol_in(value);
-  return value == symbol_value(symbol) ? now.loaded_from[symbol] : 0;
-}
-
-static int find_procedure(unw_addr_space_t space, unw_word_t ip, unw_proc_info_t *procedure,
-                          int need_unwind_info, void *argument) {
-  now.looked_up = ip;
-  now.has_data = false;
-  const Elf64_Phdr *segment = NULL;
-  if (loader_find(code_address(ip), &now.object))
-    segment = object_segment(&now.object, PT_GNU_EH_FRAME);
-  else
-    now.object.segment_count = 0;
-  // Any other error would make libunwind guess from the frame pointer.
-  if (!segment || segment->p_memsz < sizeof(struct frame_index)) return -UNW_ESTOPUNWIND;
-  const struct frame_index *index = (const void *)(now.object.map->l_addr + segment->p_vaddr);
-  if (index->encodings != USUAL_ENCODINGS) return -UNW_ESTOPUNWIND;
-
-  unw_dyn_info_t table = {
-      .start_ip = now.object.start,
-      .end_ip = now.object.end,
-      .format = UNW_INFO_FORMAT_REMOTE_TABLE,
-      .u.rti = {.segbase = (uintptr_t)index,
-                .table_data = (uintptr_t)(index + 1),
-                .table_len = (size_t)index->entry_count * INDEX_ENTRY_BYTES / sizeof(unw_word_t)}};
-  now.has_data =
-      libunwind.search_table(space, ip, &table, procedure, need_unwind_info, argument) == 0;
-  return now.has_data ? 0 : -UNW_ESTOPUNWIND;
-}
-
-static bool can_read(uintptr_t address) {
+static uintptr_t load(uintptr_t address) {
   uintptr_t page = align_down(address, os_page_size);
-  if (page == now.readable_page && page != 0) return true;
-  if (!object_can_read(&now.object, address) && !os_can_read(address)) return false;
+  if (address % sizeof address || (page != now.readable_page && !stack_can_be_read(address)))
+    return fail();
   now.readable_page = page;
-  return true;
+  return load_word(address);
 }
 
-static int access_memory(unw_addr_space_t space, unw_word_t address, unw_word_t *value, int write,
-                         void *argument) {
-  (void)space, (void)argument;
-  if (write) return -UNW_EINVAL;
-  if (unlikely(address >> SYMBOL_SHIFT) && !now.context) {
-    if (now.symbol_count == SYMBOLS) return -UNW_EINVAL;
-    now.loaded_from[now.symbol_count] = address;
-    *value = symbol_value(now.symbol_count++);
-    return 0;
-  }
-  if (!can_read(address) || (address % sizeof *value && !can_read(address + sizeof *value - 1)))
-    return -UNW_EINVAL;
-  *value = load_word(address);
-  return 0;
+static uintptr_t register_value(uint64_t number) {
+  return number < REGISTER_COUNT ? now.registers[number] : fail();
 }
 
-static int access_register(unw_addr_space_t space, unw_regnum_t number, unw_word_t *value,
-                           int write, void *argument) {
-  (void)space, (void)argument;
-  if (write || number < 0 || number >= REGISTER_COUNT) return -UNW_EBADREG;
-  if (number == REGISTER_IP)
-    *value = now.first_ip;
-  else if (now.context)
-    *value = context_register(now.context, number);
+static uintptr_t pop(void) { return now.depth > 0 ? now.values[--now.depth] : fail(); }
+
+static void push(uintptr_t value) {
+  if (now.depth < DEEPEST_EXPRESSION)
+    now.values[now.depth++] = value;
   else
-    *value = symbol_value(number == REGISTER_SP   ? SYMBOL_SP
-                          : number == REGISTER_FP ? SYMBOL_FP
-                                                  : SYMBOL_OTHER_REGISTER);
-  return 0;
+    fail();
 }
 
-// NOLINTNEXTLINE(readability-non-const-parameter): libunwind fixes the signature
-static int no_registered_code(unw_addr_space_t space, unw_word_t *list, void *argument) {
-  (void)space, (void)list, (void)argument;
-  return -UNW_ENOINFO;
-}
-
-static void nothing_to_release(unw_addr_space_t space, unw_proc_info_t *procedure, void *argument) {
-  (void)space, (void)procedure, (void)argument;
-}
-
-// libunwind looks up `ip` itself, and from then on the byte before each return address.
-static bool start(const ucontext_t *context, uintptr_t ip) {
-  now = (struct unwinding){.context = context, .first_ip = ip, .symbol_count = SYMBOL_FIRST_LOAD};
-  return libunwind.start(&cursor, address_space, NULL) == 0;
-}
-
-static uint64_t cursor_register(int number) {
-  unw_word_t value = 0;
-  return libunwind.get_register(&cursor, number, &value) == 0 ? value : 0;
-}
-
-// Acquire pairs with the release in unwinder_load.
-enum unwinder_state unwinder_state(void) { return load_acquire(&state); }
-
-void unwinder_load(void) {
-  enum unwinder_state expected = UNWINDER_NOT_LOADED;
-  if (!compare_and_swap(&state, &expected, UNWINDER_LOADING)) return;
-  uint32_t outer = context_enter(IN_PRIVATE_CALL);
-  unw_accessors_t callbacks = {.find_proc_info = find_procedure,
-                               .put_unwind_info = nothing_to_release,
-                               .get_dyn_info_list_addr = no_registered_code,
-                               .access_mem = access_memory,
-                               .access_reg = access_register};
-  // A new address space caches nothing, so it has nothing to forget at a dlclose.
-  if (libunwind_open(&libunwind)) address_space = libunwind.create_address_space(&callbacks, 0);
-  // Lets libunwind make its system calls now, before the host can have installed a filter.
-  if (address_space && store_lock()) {
-    start(NULL, 0);
-    store_unlock();
+static uintptr_t combine(uint8_t operation) {
+  uintptr_t right = pop(), left = pop();
+  switch (operation) {
+  case OP_AND: return left & right;
+  case OP_OR: return left | right;
+  case OP_PLUS: return left + right;
+  case OP_MINUS: return left - right;
+  case OP_TIMES: return left * right;
+  case OP_SHIFT_LEFT: return left << right % 64;
+  case OP_AT_LEAST: return (intptr_t)left >= (intptr_t)right;
+  default: return fail();
   }
-  context_leave(outer);
-  store_release(&state, address_space ? UNWINDER_READY : UNWINDER_MISSING);
 }
 
-static void collect(struct frames *frames) {
-  bool more = true;
-  for (uint32_t steps = frames->capacity + MAX_OWN_FRAMES; more && steps > 0; steps--) {
-    uintptr_t ip = code_address(cursor_register(UNW_REG_IP));
-    uintptr_t sp = cursor_register(UNW_REG_SP);
-    if (ip == 0) break;
-    now.looked_up = 0;
-    bool in_trampoline = libunwind.is_signal_frame(&cursor) > 0;
-    more = libunwind.step(&cursor) > 0 || (in_trampoline && now.looked_up == 0);
-    // An interrupted instruction is recorded like a return address just behind it.
-    if (now.looked_up == ip) ip++;
-    if (!frames_skips(frames, sp) && !frames_add(frames, ip, frame_at_locked(ip))) break;
+static uintptr_t result_of(uint8_t operation, struct reader *code) {
+  if (operation >= OP_REGISTER && operation < OP_REGISTER + OPS_IN_A_RUN)
+    return register_value(operation - OP_REGISTER) + (uintptr_t)read_sleb(code);
+  if (operation >= OP_LITERAL && operation < OP_LITERAL + OPS_IN_A_RUN)
+    return operation - OP_LITERAL;
+  if (operation >= OP_FIRST_CONSTANT && operation <= OP_LAST_CONSTANT) {
+    size_t size = 1U << (operation - OP_FIRST_CONSTANT) / 2;
+    return operation % 2 ? (uintptr_t)read_signed(code, size) : read_unsigned(code, size);
   }
+  switch (operation) {
+  case OP_UNSIGNED:
+  case OP_SIGNED: return read_leb128(code, operation == OP_SIGNED);
+  case OP_LOAD: return load(pop());
+  case OP_PLUS_CONSTANT: return pop() + read_uleb(code);
+  case OP_DUPLICATE: return now.depth > 0 ? now.values[now.depth - 1] : fail();
+  case OP_DROP: pop(); return pop();
+  default: return combine(operation);
+  }
+}
+
+static uintptr_t evaluate(const struct cfi_rule *rule, uintptr_t cfa) {
+  struct reader code = cfi_expression(rule);
+  now.depth = 0;
+  push(cfa);
+  while (reader_has_more(&code) && !now.failed) push(result_of(read_byte(&code), &code));
+  return code.failed ? fail() : pop();
+}
+
+static uintptr_t callers_value(const struct cfi_rule *rule, uintptr_t own, uintptr_t cfa) {
+  switch (rule->place) {
+  case CFI_UNCHANGED: return own;
+  case CFI_UNDEFINED: return 0;
+  case CFI_AT_OFFSET: return load(cfa + (uintptr_t)rule->value);
+  case CFI_IS_OFFSET: return cfa + (uintptr_t)rule->value;
+  case CFI_IN_REGISTER: return register_value((uint64_t)rule->value);
+  case CFI_AT_EXPRESSION: return load(evaluate(rule, cfa));
+  case CFI_IS_EXPRESSION: return evaluate(rule, cfa);
+  }
+  return fail();
+}
+
+static void step(const struct cfi_row *row) {
+  uintptr_t cfa = row->cfa.place == CFI_IS_EXPRESSION
+                      ? evaluate(&row->cfa, 0)
+                      : register_value(row->cfa_register) + (uintptr_t)row->cfa.value;
+  for (int i = 0; i < REGISTER_COUNT; i++)
+    now.callers[i] =
+        callers_value(&row->registers[i], i == REGISTER_SP ? cfa : now.registers[i], cfa);
+  now.callers[REGISTER_IP] = now.callers[row->return_register];
+  for (int i = 0; i < REGISTER_COUNT; i++) now.registers[i] = now.callers[i];
+}
+
+static void take_registers(const ucontext_t *context) {
+  for (int i = 0; i < REGISTER_COUNT; i++) now.registers[i] = context_register(context, i);
 }
 
 void unwinder_walk(const ucontext_t *context, struct frames *frames) {
-  if (!context) getcontext(&own_context);
-  const ucontext_t *first = context ? context : &own_context;
-  if (start(first, context_register(first, REGISTER_IP))) collect(frames);
+  if (context)
+    take_registers(context);
+  else
+    arch_read_registers(now.registers);
+  now.failed = false;
+  now.readable_page = 1;
+  bool interrupted = true;
+  for (uint32_t steps = frames->capacity + MAX_OWN_FRAMES; !now.failed && steps > 0; steps--) {
+    // An interrupted instruction is recorded like a return address just behind it.
+    uintptr_t ip = code_address(now.registers[REGISTER_IP]) + interrupted,
+              sp = now.registers[REGISTER_SP];
+    if (ip == 0 || (!frames_skips(frames, sp) && !frames_add(frames, ip, frame_at_locked(ip))))
+      break;
+    const ucontext_t *saved = arch_signal_context(ip - interrupted, sp, os_can_read);
+    const struct cfi_row *row = saved ? NULL : cfi_find(ip - 1);
+    if (!saved && !row) break;
+    if (saved)
+      take_registers(saved);
+    else
+      step(row);
+    interrupted = saved || row->is_signal_frame;
+  }
 }
 
-// Stores how far `value` is from the symbol `base`, if it is near.
-static bool offset_from(uint32_t base, uint64_t value, int32_t *offset) {
-  *offset = (int32_t)(value - symbol_value(base));
-  return symbol_in(value) == base;
+// Whether the expression is the frame pointer plus an offset, and then a load or nothing.
+static bool is_from_fp(const struct cfi_rule *rule, bool loads, int32_t *offset) {
+  struct reader code = cfi_expression(rule);
+  if (read_byte(&code) != OP_REGISTER + REGISTER_FP) return false;
+  *offset = (int32_t)read_sleb(&code);
+  return (!loads || read_byte(&code) == OP_LOAD) && !code.failed && code.at == code.end;
 }
 
-static struct rule rule_from(uint64_t sp, uint64_t ip, uint64_t fp) {
-  struct rule rule = {0};
-  bool loads_sp = source_of(sp) != 0;
-  uint64_t sp_place = loads_sp ? source_of(sp) : sp;
-  uint32_t base = loads_sp || symbol_in(sp_place) == SYMBOL_FP ? SYMBOL_FP : SYMBOL_SP;
-  bool restores_fp = fp != symbol_value(SYMBOL_FP);
-  if (!offset_from(base, sp_place, &rule.sp_offset) ||
-      !offset_from(loads_sp ? symbol_in(sp) : base, source_of(ip), &rule.ip_offset) ||
-      (restores_fp && !offset_from(base, source_of(fp), &rule.fp_offset)))
-    return (struct rule){.flags = RULE_OPAQUE};
-  rule.flags = (base == SYMBOL_FP ? RULE_FROM_FP : 0U) | (loads_sp ? RULE_LOADS_SP : 0U) |
-               (restores_fp ? RULE_RESTORES_FP : 0U);
+static struct rule rule_from(const struct cfi_row *row) {
+  const struct rule opaque = {.flags = RULE_OPAQUE};
+  const struct cfi_rule *ip = &row->registers[row->return_register],
+                        *fp = &row->registers[REGISTER_FP];
+  if (ip->place == CFI_UNDEFINED) return (struct rule){.flags = RULE_OUTERMOST};
+  if (row->is_signal_frame || ip->place != CFI_AT_OFFSET ||
+      row->registers[REGISTER_SP].place != CFI_UNCHANGED)
+    return opaque;
+
+  struct rule rule = {.flags = fp->place == CFI_UNCHANGED ? 0U : RULE_RESTORES_FP};
+  if (row->cfa.place == CFI_IS_EXPRESSION) {
+    rule.flags |= RULE_FROM_FP | RULE_LOADS_SP;
+    rule.ip_offset = (int32_t)ip->value;
+    bool fp_fits = fp->place == CFI_UNCHANGED ||
+                   (fp->place == CFI_AT_EXPRESSION && is_from_fp(fp, false, &rule.fp_offset));
+    return fp_fits && is_from_fp(&row->cfa, true, &rule.sp_offset) ? rule : opaque;
+  }
+  if ((row->cfa_register != REGISTER_SP && row->cfa_register != REGISTER_FP) ||
+      (fp->place != CFI_UNCHANGED && fp->place != CFI_AT_OFFSET) ||
+      row->cfa.value != (int32_t)row->cfa.value)
+    return opaque;
+  if (row->cfa_register == REGISTER_FP) rule.flags |= RULE_FROM_FP;
+  rule.sp_offset = (int32_t)row->cfa.value;
+  rule.ip_offset = (int32_t)(row->cfa.value + ip->value);
+  rule.fp_offset = (int32_t)(row->cfa.value + fp->value);
   return rule;
 }
 
 struct rule unwinder_learn_rule(uintptr_t return_address) {
-  // On aarch64, libunwind knows the signal trampoline by the code at the return address itself.
-  if (!start(NULL, return_address)) return (struct rule){.flags = RULE_OPAQUE};
-  if (!loader_find(return_address, &now.object)) return (struct rule){.flags = RULE_NO_DATA};
-  if (libunwind.is_signal_frame(&cursor) > 0 || !start(NULL, return_address - 1))
+  if (arch_returns_from_signal(return_address, os_can_read))
     return (struct rule){.flags = RULE_OPAQUE};
-
-  int result = libunwind.step(&cursor);
-  if (!now.has_data) return (struct rule){.flags = RULE_NO_DATA};
-  if (result <= 0) return (struct rule){.flags = result == 0 ? RULE_OUTERMOST : RULE_OPAQUE};
-  return rule_from(cursor_register(UNW_REG_SP), cursor_register(UNW_REG_IP),
-                   cursor_register(REGISTER_FP));
+  const struct cfi_row *row = cfi_find(return_address - 1);
+  return row ? rule_from(row) : (struct rule){.flags = RULE_NO_DATA};
 }

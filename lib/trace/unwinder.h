@@ -1,11 +1,10 @@
-// libunwind, loaded privately and given our own view of registers, memory and modules.
+// Unwinding by the whole of the call frame information, and the short rules that most of it
+// comes down to. Both functions need the store's lock.
 #pragma once
 
 #include "trace/frames.h"
 
 #include <ucontext.h>
-
-enum unwinder_state { UNWINDER_NOT_LOADED, UNWINDER_LOADING, UNWINDER_READY, UNWINDER_MISSING };
 
 // How to get from a frame to its caller. With base = RULE_FROM_FP ? fp : sp, the caller has
 //   sp = base + sp_offset, or with RULE_LOADS_SP the word there,
@@ -25,11 +24,6 @@ enum {
   RULE_OPAQUE = 32,  // only unwinder_walk can pass it: a signal frame, say
 };
 
-enum unwinder_state unwinder_state(void);
-// Calls dlmopen, the first time. The store's lock may not be held.
-void unwinder_load(void);
-
-// These two need UNWINDER_READY and the store's lock.
 // Starts at the interrupted instruction of `context`, or if that is NULL here.
 void unwinder_walk(const ucontext_t *context, struct frames *frames);
 struct rule unwinder_learn_rule(uintptr_t return_address);

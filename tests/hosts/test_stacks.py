@@ -125,7 +125,6 @@ class Frames(StackTest):
     def test_before_our_constructor(self):
         early = support.compile_program(f"{FOLDER}/early.c", *SHARED)
         command = [scenes("-Wl,--no-as-needed", early), "plain"]
-        # One stack, although libunwind takes over from the spare unwinder on the way.
         (site,) = self.sites(command, through="early_constructor")
         self.assertEqual(site.allocations, 300)
         self.assertIn("/ld-", site.frames[1].module)
@@ -151,10 +150,12 @@ class Hosts(StackTest):
     def test_no_descriptor_symbol_or_error_shows(self):
         self.run_quietly([scenes(), "unnoticed"])
 
-    def test_secure_mode_loads_no_unwinder(self):
-        command = ["cat", "/proc/self/maps"]
-        self.assertIn("libunwind", self.run_quietly(command))
-        self.assertNotIn("libunwind", self.run_quietly(command, mode="secure"))
+    def test_no_other_library_is_loaded(self):
+        def libraries(mode):
+            lines = self.run_quietly(["cat", "/proc/self/maps"], mode=mode).splitlines()
+            return sorted(line.split()[-1] for line in lines if "r-xp" in line and "heapward" not in line)
+
+        self.assertEqual(libraries("debug"), libraries(None))
 
     def test_little_stack(self):
         used = int(self.run_quietly([scenes(), "stack_use"]))
@@ -173,16 +174,6 @@ class Hosts(StackTest):
         for name in ("liblzma.so.5", "libunwind.so.8", LIBUNWIND):
             shutil.copy(plugin(256), self.scratch / name)
             self.run_quietly([program, "namesake", name])
-
-    def test_without_libunwind(self):
-        (self.scratch / LIBUNWIND).touch()
-        snapshot = self.scratch / "snapshot"
-        env = {"LD_LIBRARY_PATH": str(self.scratch)}
-        for scene in ("unnoticed", "generated_code"):
-            result = support.run([scenes(), scene], "debug", f"dump_at_exit={snapshot}", env=env)
-            self.assertEqual(result.returncode, 0, result.stderr)
-            self.assertEqual(result.stderr.count("until libunwind is installed"), 1)
-        self.assertIn(["allocate"], [functions(site.frames) for site in read_sites(snapshot)])
 
 
 class AgainstLibunwind(StackTest):

@@ -1,7 +1,6 @@
 // Hands made-up records to the report layer, for what a real heap cannot be made to do on demand.
 // It is linked with the engine, and keeps glibc's malloc.
 #include "base/hooks.h"
-#include "base/options.h"
 #include "base/os/guard.h"
 #include "base/os/os.h"
 #include "report/exclusive.h"
@@ -9,6 +8,7 @@
 #include "report/report.h"
 #include "stats/region.h"
 #include "stats/sites.h"
+#include "trace/capture.h"
 #include "trace/modules.h"
 #include "trace/stack_table.h"
 
@@ -27,7 +27,7 @@ static const struct error double_free = {.kind = ERROR_DOUBLE_FREE,
 
 static stack_id stack_in(void (*function)(void), uint64_t second_frame) {
   uint64_t frames[] = {frame_at((uintptr_t)function + 1), second_frame};
-  return stack_table_enter(frames, second_frame ? 2 : 1);
+  return stack_table_enter(frames, second_frame ? 2 : 1, false);
 }
 
 static void small_site(void) { puts("small"); }

@@ -1,8 +1,8 @@
-#include "base/options.h"
 #include "base/os/guard.h"
 #include "base/os/os.h"
 #include "stats/region.h"
 #include "stats/sites.h"
+#include "trace/capture.h"
 #include "trace/modules.h"
 #include "trace/stack_table.h"
 
@@ -23,7 +23,7 @@ static stack_id stacks[STACKS];
 
 static stack_id stack_number(uint64_t number) {
   uint64_t frames[] = {frame_at((uintptr_t)stack_number), number};
-  return stack_table_enter(frames, COUNT_OF(frames));
+  return stack_table_enter(frames, COUNT_OF(frames), false);
 }
 
 // As a reader adds it up.

@@ -1,7 +1,6 @@
-#include "base/options.h"
 #include "base/os/guard.h"
 #include "base/os/os.h"
-#include "elf/loader.h"
+#include "trace/capture.h"
 #include "trace/modules.h"
 #include "trace/stack_table.h"
 
@@ -17,7 +16,7 @@ enum { CAPACITY = 8192, DEPTH = 16 };
 static stack_id enter(uint64_t first, uint64_t last) {
   uint64_t frames[DEPTH] = {first, 2, 3};
   frames[DEPTH - 1] = last;
-  return stack_table_enter(frames, DEPTH);
+  return stack_table_enter(frames, DEPTH, false);
 }
 
 static void stacks_are_kept_once_then_cut_then_refused(void **state) {
@@ -32,9 +31,13 @@ static void stacks_are_kept_once_then_cut_then_refused(void **state) {
   assert_int_equal(stack_by_id(cut).depth, 3);
   assert_int_equal(enter(1, WHOLE + 1), cut);
 
-  for (stack_id id = WHOLE + 1; id < CAPACITY; id++) assert_int_equal(enter(id, 0), id);
-  assert_true(stack_table_is_full());
+  stack_id id = WHOLE + 1;
+  for (; !stack_table_is_crowded(); id++) assert_int_equal(enter(id, 0), id);
   assert_int_equal(enter(CAPACITY, 0), 0);
+  const uint64_t with_new_call[DEPTH] = {1, [DEPTH - 1] = CAPACITY};
+  assert_int_equal(stack_table_enter(with_new_call, DEPTH, true), id);
+  assert_int_equal(stack_table_enter(with_new_call, DEPTH, false), id);
+  assert_int_equal(stack_by_id(id).depth, DEPTH);
   assert_int_equal(enter(1, 7), 7);
   assert_int_equal(enter(1, WHOLE + 2), cut);
 }
@@ -72,7 +75,7 @@ static void modules_have_a_path_and_a_build_id(void **state) {
   assert_int_equal(module_at((uintptr_t)&state), 0);
 }
 
-// As in a fault handler: no capture has loaded libunwind, and the first frame is the instruction.
+// As in a fault handler: the first frame is the instruction.
 static void a_context_is_unwound_from_its_own_frame(void **state) {
   (void)state;
   ucontext_t context;

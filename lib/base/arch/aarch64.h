@@ -1,7 +1,6 @@
 // What base/arch/arch.h asks for, on aarch64.
 #pragma once
 
-#define ARCH_NAME "aarch64"
 #define ARCH_PRESERVED 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29, 72, 73, 74, 75, 76, 77, 78, 79
 #define ARCH_PROBES                                                                                \
   {16, "\x00\x00\x40\xf9\xc0\x03\x5f\xd6\xe0\x03\x01\xaa\xc0\x03\x5f\xd6"}, {                      \
@@ -55,6 +54,29 @@ static inline enum access arch_fault_access(const ucontext_t *context) {
     if (head->magic == ESR_MAGIC)
       return ((const struct esr_context *)head)->esr & WRITE_NOT_READ ? ACCESS_WRITE : ACCESS_READ;
   return ACCESS_NONE;
+}
+
+// NOLINTNEXTLINE(readability-non-const-parameter): the instructions write there
+ALWAYS_INLINE void arch_read_registers(uintptr_t *registers) {
+  __asm__ volatile("stp x19, x20, [%0, 152]\n stp x21, x22, [%0, 168]\n stp x23, x24, [%0, 184]\n"
+                   "stp x25, x26, [%0, 200]\n stp x27, x28, [%0, 216]\n stp x29, x30, [%0, 232]\n"
+                   "mov x9, sp\n adr x10, .\n stp x9, x10, [%0, 248]"
+                   :
+                   : "r"(registers)
+                   : "x9", "x10", "memory");
+}
+
+// mov x8, #SYS_rt_sigreturn; svc #0
+static inline bool arch_returns_from_signal(uintptr_t ip, read_test *can_read) {
+  return can_read(ip) && can_read(ip + 7) && load_word(ip) == UINT64_C(0xd4000001d2801168);
+}
+
+static inline const ucontext_t *arch_signal_context(uintptr_t ip, uintptr_t sp,
+                                                    read_test *can_read) {
+  const ucontext_t *context = (const ucontext_t *)(sp + sizeof(siginfo_t));
+  bool found = arch_returns_from_signal(ip, can_read) && can_read((uintptr_t)context) &&
+               can_read((uintptr_t)&context->uc_mcontext.pc);
+  return found ? context : NULL;
 }
 
 static inline struct fault_operands

@@ -22,6 +22,15 @@ static inline long arch_system_call(long number, long a, long b, long c, long d,
 static inline uintptr_t context_register(const ucontext_t *context, int number);
 static inline enum access arch_fault_access(const ucontext_t *context);
 
+// Stores those that a call preserves, and the stack and instruction pointers, by their numbers.
+static inline void arch_read_registers(uintptr_t *registers);
+
+// For a processor whose way back from a signal handler has no call frame information: whether `ip`
+// is that, and the registers that were interrupted, or NULL.
+static inline bool arch_returns_from_signal(uintptr_t ip, read_test *can_read);
+static inline const ucontext_t *arch_signal_context(uintptr_t ip, uintptr_t sp,
+                                                    read_test *can_read);
+
 // The values that a faulting instruction made its address from, as far as they can be found.
 struct fault_operands {
   uintptr_t pointers[2];
@@ -45,7 +54,6 @@ static inline bool arch_restart_after_trace(struct user_regs_struct *registers);
 static inline uintptr_t arch_traced_stack_pointer(const struct user_regs_struct *registers);
 
 // Besides those:
-//   ARCH_NAME             as in the name of libunwind's library
 //   ARCH_PRESERVED        the registers that a call preserves
 //   ARCH_PROBES           the code of HotSpot's SafeFetch, each form as a length and bytes
 //   ARCH_CALL_ON_STACK    the instructions of (argument, function, top), with a frame pointer

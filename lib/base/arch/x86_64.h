@@ -1,7 +1,6 @@
 // What base/arch/arch.h asks for, on x86-64.
 #pragma once
 
-#define ARCH_NAME "x86_64"
 #define ARCH_PRESERVED 3, 6, 12, 13, 14, 15
 #define ARCH_PROBES                                                                                \
   {8, "\x48\x8b\x07\xc3\x48\x89\xf0\xc3"}, { 6, "\x8b\x07\xc3\x89\xf0\xc3" }
@@ -44,6 +43,27 @@ static inline enum access arch_fault_access(const ucontext_t *context) {
   enum { BY_WRITE = 2, BY_FETCH = 16 };
   greg_t cause = context->uc_mcontext.gregs[REG_ERR];
   return cause & BY_FETCH ? ACCESS_NONE : cause & BY_WRITE ? ACCESS_WRITE : ACCESS_READ;
+}
+
+// NOLINTNEXTLINE(readability-non-const-parameter): the instructions write there
+ALWAYS_INLINE void arch_read_registers(uintptr_t *registers) {
+  __asm__ volatile("mov %%rbx, 24(%0)\n mov %%rbp, 48(%0)\n mov %%rsp, 56(%0)\n"
+                   "mov %%r12, 96(%0)\n mov %%r13, 104(%0)\n mov %%r14, 112(%0)\n"
+                   "mov %%r15, 120(%0)\n lea 0(%%rip), %%rax\n mov %%rax, 128(%0)"
+                   :
+                   : "r"(registers)
+                   : "rax", "memory");
+}
+
+static inline bool arch_returns_from_signal(uintptr_t ip, read_test *can_read) {
+  (void)ip, (void)can_read;
+  return false;
+}
+
+static inline const ucontext_t *arch_signal_context(uintptr_t ip, uintptr_t sp,
+                                                    read_test *can_read) {
+  (void)ip, (void)sp, (void)can_read;
+  return NULL;
 }
 
 // Instructions number the registers differently from DWARF.

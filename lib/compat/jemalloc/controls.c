@@ -157,7 +157,7 @@ const struct control controls[] = {
     FIXED_TEXT("config.malloc_conf", ""),
     FIXED("config.prof", BOOL, true),
     FIXED("config.prof_libgcc", BOOL, false),
-    FIXED("config.prof_libunwind", BOOL, true),
+    FIXED("config.prof_libunwind", BOOL, false),
     FIXED("config.stats", BOOL, true),
     FIXED("config.utrace", BOOL, false),
     FIXED("config.xmalloc", BOOL, false),

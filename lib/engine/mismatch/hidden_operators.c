@@ -1,6 +1,7 @@
 #include "engine/mismatch/hidden_operators.h"
 
 #include "base/arch/arch.h"
+#include "base/context.h"
 #include "base/text.h"
 #include "elf/linking.h"
 #include "elf/symbols.h"

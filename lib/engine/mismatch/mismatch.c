@@ -1,6 +1,5 @@
 #include "engine/mismatch/mismatch.h"
 
-#include "base/options.h"
 #include "core/page/blame.h"
 #include "debug/tracked.h"
 #include "engine/mismatch/hidden_operators.h"

@@ -2,7 +2,7 @@
 // the original unless its arguments are to be checked.
 #pragma once
 
-#include "trace/libunwind_api.h"
+#include "base/compiler.h"
 
 typedef void any_call(void);
 

@@ -6,7 +6,6 @@
 #include "engine/mismatch/hidden_operators.h"
 #include "engine/mismatch/replaced_operators.h"
 #include "override/cxx/runtime.h"
-#include "trace/libunwind_api.h"
 
 #include <stdlib.h>
 

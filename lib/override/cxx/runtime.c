@@ -1,5 +1,6 @@
 #include "override/cxx/runtime.h"
 
+#include "base/context.h"
 #include "elf/symbols.h"
 #include "engine/mismatch/hidden_operators.h"
 

@@ -3,7 +3,6 @@
 #include "engine/dispatch.h"
 #include "engine/start.h"
 #include "override/malloc/jemalloc_manners.h"
-#include "trace/libunwind_api.h"
 
 #include <errno.h>
 #include <malloc.h>

@@ -16,7 +16,7 @@ __attribute__((constructor)) static void finish_starting(void) {
   fork_register_handlers();
   exit_register_handler();
   context_leave(outer);
-  trace_load_unwinder();
+
   if (SECURE) faults_install_handler();
   errno = saved_errno;
 }

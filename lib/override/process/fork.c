@@ -7,7 +7,6 @@
 #include "elf/next.h"
 #include "engine/fork.h"
 #include "engine/start.h"
-#include "trace/libunwind_api.h"
 
 #include <sched.h>
 #include <stdarg.h>
