@@ -29,6 +29,7 @@
   OPTION(symbolize, FLAG, "1", "0|1", "look up function, file and line for reports")               \
   OPTION(stats, FLAG, "1", "0|1", "let heaptop and heapdump see this process")                     \
   OPTION(stats_size, SIZE, "128M", "SIZE", "address space for the statistics tables")              \
+  OPTION(watcher, HEX, "", "ID", "set by heaptop and heapdump for a program that they start")      \
   OPTION(dump_on_error, PATH, "", "FILE", "save a snapshot on an error; %p is the process id")     \
   OPTION(dump_at_exit, PATH, "", "FILE", "save a snapshot at exit; %p is the process id")          \
   OPTION(purge_delay, NUMBER, "1000", "0-3600000", "milliseconds before free memory is returned")  \

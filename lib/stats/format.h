@@ -8,6 +8,11 @@
 
 #define REGION_MAGIC "HEAPWARD"
 
+// With watcher=ID, a process that has a new region connects to this abstract Unix socket, and waits
+// for the other end to close. Nothing is sent either way.
+#define WATCHER_SOCKET "heapward-watcher-%lx"
+enum { WATCHER_PATIENCE_SECONDS = 2 };
+
 enum {
   REGION_VERSION = 2,
   REGION_MAX_SECTIONS = 16,

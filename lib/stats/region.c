@@ -4,6 +4,7 @@
 #include "base/meta.h"
 #include "base/options.h"
 #include "base/os/os.h"
+#include "stats/watcher.h"
 
 #include <sys/mman.h>
 #include <sys/shm.h>
@@ -136,27 +137,31 @@ static bool map_tables(size_t table_bytes) {
 
 void region_init(void) {
   size_t wanted = min_size(options.stats_size, os_address_space_limit() / SHARE_OF_ADDRESS_LIMIT);
+  bool shared = false;
   if (map_tables(max_size(wanted, SMALLEST_REGION)) || map_tables(SMALLEST_REGION)) {
-    if (options.stats) share();
+    shared = options.stats && share();
   } else {
     lay_out(0);
     header = (struct region_header *)(void *)last_resort;
   }
   read_command();
   publish_header();
+  if (shared) watcher_announce();
 }
 
 struct range region_extent(void) {
   return range_at((uintptr_t)header, region_bytes);
 }
 
-static void replace_in_child(bool shared) {
+static void replace_in_child(bool may_share) {
+  bool shared = may_share && (char *)header != last_resort && share();
   if ((char *)header == last_resort)
     fill_bytes((uintptr_t)last_resort, 0, sizeof last_resort);
-  else if (!shared || !share())
+  else if (!shared)
     OS_CALL(SYS_mmap, header, region_bytes, PROT_READ | PROT_WRITE,
             MAP_FIXED | MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
   publish_header();
+  if (shared) watcher_announce();
 }
 
 void region_leave_parent(void) { replace_in_child(false); }
