@@ -68,7 +68,14 @@ enum region_mode {
   REGION_MODE_DEBUG,
   REGION_MODE_GUARD
 };
-enum region_cause { REGION_CAUSE_REQUEST, REGION_CAUSE_ERROR, REGION_CAUSE_EXIT };
+// REGION_CAUSE_PEAK marks a moment that a tool has rebuilt from a recording: its sites are those of
+// a later sample, and are to be shown as they stood at the peak.
+enum region_cause {
+  REGION_CAUSE_REQUEST,
+  REGION_CAUSE_ERROR,
+  REGION_CAUSE_EXIT,
+  REGION_CAUSE_PEAK
+};
 
 struct region_process {
   uint32_t pid;
@@ -210,6 +217,9 @@ struct region_site {
   uint32_t peak_epoch;
   uint32_t reserved;
 };
+
+// In a recording, a site with this id and no frames sums up the smaller sites.
+#define REGION_SITE_REST ((UINT64_C(1) << 48) - 1)
 
 // What one thread has not yet added to a site. A run of REGION_DELTAS_PER_THREAD has one writer.
 struct region_site_delta {

@@ -168,6 +168,18 @@ def varied(name=None):
     return heap
 
 
+def eventful(name=None):
+    """The same heap, after one site has made a peak and another has churned."""
+    heap = varied(name)
+    heap.peak_bytes, heap.peak_epoch, heap.peak_seconds = 131 << 20, 9, 30
+    heap.guard_budget = (8 << 20, 1 << 20)
+    spike = heap.site(0x111, [(1, 0x1500), (1, 0x1200)], 0, 0, peak=90 << 20, guarded=1, epoch=9)
+    heap.delta(spike, 90, 90, 0)
+    churn = heap.site(0x222, [(1, 0x1600), (1, 0x1700), (1, 0x1200)], 0, 0, guarded=30)
+    heap.delta(churn, 500000, 500000, 0, temporary=500000)
+    return heap
+
+
 def publish(data):
     libc = ctypes.CDLL(None)
     libc.shmat.restype = ctypes.c_void_p

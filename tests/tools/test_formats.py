@@ -39,6 +39,22 @@ def protobuf_fields(data):
         yield tag >> 3, stream.read(varint()) if tag & 7 == 2 else varint()
 
 
+def pprof_of(*arguments):
+    data = text_of("sites", "-f", "pprof", *arguments, text=False)
+    fields = list(protobuf_fields(gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data))
+
+    def each(wanted, message=fields):
+        return [value for number, value in message if number == wanted]
+
+    strings = [value.decode() for value in each(6)]
+    types = [strings[each(1, protobuf_fields(value))[0]] for value in each(1)]
+    return {
+        "samples": [dict(zip(types, each(2, protobuf_fields(value)))) for value in each(2)],
+        "comments": [strings[index] for index in each(13)],
+        "default": strings[each(14)[0]],
+    }
+
+
 class Page(html.parser.HTMLParser):
     def __init__(self, source):
         super().__init__()
@@ -129,7 +145,7 @@ class Figures(Case):
         self.assertIn(b"inuse_space", strings)
         last_sample = [value for number, value in fields if number == 2][-1]
         values = [value for number, value in protobuf_fields(last_sample) if number == 2]
-        self.assertEqual(values, [3 * 4096, 4096, 32768])
+        self.assertEqual(values, [3 * 4096, 4096, 32768, 3 * 32768, 0, 0])
 
     @support.needs_program("go")
     def test_pprof_opens_the_profile(self):
@@ -209,6 +225,71 @@ class Figures(Case):
         shutil.copy(SAMPLE, self.folder / "sample")
         text_of("save", self.folder / "sample", "-o", self.folder / "copy")
         self.assertEqual((self.folder / "copy").read_bytes(), SAMPLE.read_bytes())
+
+
+class Profiles(Case):
+    def test_peak_takes_each_record_as_it_was_then(self):
+        heap = snapshots.varied()
+        heap.peak_epoch = 7 << 32 | 5
+        site = heap.site(0xDDD, [(0, 0x777)], 1, 100, peak=9000, epoch=5)
+        heap.delta(site, 2, 0, 50, peak=1, epoch=4)
+        heap.delta(site, 0, 1, -20, peak=-700, epoch=5, temporary=1, guarded=2)
+        (row,) = json_of("sites", self.file_of(heap), "--filter=ddd")["sites"]
+        keys = "live_bytes peak_bytes allocated_bytes temporary_blocks guarded_blocks".split()
+        self.assertEqual([row[key] for key in keys], [130, 9000 + 50 - 700, 9350, 1, 2])
+
+    def test_sites_that_hold_nothing_lead_the_other_orders(self):
+        path = self.file_of(snapshots.eventful())
+        for order, leader in ("peak", "0x1500"), ("temporary", "0x1600"), ("guarded", "0x1600"):
+            text = text_of("sites", path, "--sort", order)
+            self.assertRegex(re.search("#0 .*", text)[0], leader)
+        self.assertNotIn("0x1500", text_of("sites", path))
+        self.assertIn("90.0 MiB at the peak", text_of("sites", path, "-speak"))
+        self.assertIn("in 3 more sites", text_of("sites", path, "-speak", "-n1"))
+
+    def test_guard_coverage(self):
+        path = self.file_of(snapshots.eventful())
+        totals = json_of("stats", path)["totals"]
+        keys = "guarded_blocks guarded_sites sites guard_used_bytes guard_budget_bytes".split()
+        self.assertEqual([totals[key] for key in keys], [31, 2, 5, 1 << 20, 8 << 20])
+        line = "Guarded 31 blocks so far, at 40% of 5 sites; 1.00 MiB of 8.00 MiB in use\n"
+        self.assertIn(line, text_of("stats", path))
+
+    def test_estimates_say_so(self):
+        exact, heap = self.file_of(snapshots.eventful(), "exact"), snapshots.eventful()
+        heap.mode, heap.sample_bytes = 1, 1 << 19
+        path = self.file_of(heap)
+        note = "estimates, from one sample per 512 KiB"
+        for words in ("sites", path), ("diff", exact, path), ("diff", path, exact):
+            self.assertIn(note, text_of(*words))
+            self.assertIs(json_of(*words)["estimated"], True)
+            self.assertIn(note, heapdump(*words, "-fcsv").stderr)
+        self.assertIn("about 40.0 MiB", text_of("sites", path))
+        self.assertIn(note, " ".join(pprof_of(path)["comments"]))
+        self.assertIs(json_of("sites", exact)["estimated"], False)
+        self.assertNotIn("estimates", text_of("sites", exact) + text_of("map", path))
+
+    def test_pprof_sample_types(self):
+        path = self.file_of(snapshots.eventful())
+        self.assertEqual(pprof_of(path)["default"], "inuse_space")
+        profile = pprof_of(path, "--sort=peak")
+        self.assertEqual(profile["default"], "peak_space")
+        self.assertEqual(profile["samples"][0]["peak_space"], 90 << 20)
+        self.assertEqual(max(row["temporary_objects"] for row in profile["samples"]), 500000)
+
+    def test_what_version_1_lacks_is_unknown(self):
+        heap = snapshots.eventful()
+        heap.version = 1
+        for target in SAMPLE, self.process_with(heap).pid:
+            document = json_of("sites", target)
+            self.assertIsNone(document["sites"][0]["peak_bytes"])
+            self.assertIsNone(document["totals"]["guarded_site_share"])
+            self.assertIsNone(document["totals"]["guard_used_bytes"])
+            self.assertEqual(rows_of("sites", target)[0]["temporary_blocks"], "")
+            self.assertNotIn("peak_space", pprof_of(target)["samples"][0])
+            self.assertNotIn("at the peak", text_of("sites", target))
+            self.assertNotIn("guard_used_bytes{", text_of("stats", "-fprometheus", target))
+            self.assert_refused(heapdump("sites", target, "-speak"), "has no peak_bytes")
 
 
 class Gaps(Case):

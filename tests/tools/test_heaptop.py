@@ -79,7 +79,7 @@ class Views(Screen):
         top.shows("5 Errors +3 segments")
         top.shows("- free  · purged  ┃ guard")
         top.press("4", "Down", "Down", "Enter")
-        top.shows(r"32.0 KiB in 4,096 blocks.*\n  #0  \?\? \(\[program\]\+0x1300\)")
+        top.shows(r"32.0 KiB in 4,096 blocks.*\n.* at the peak.*\n  #0  \?\? \(\[program\]\+0x1300\)")
         top.press("5", "Enter")
         top.shows("1 byte past the end")
         top.press("?")

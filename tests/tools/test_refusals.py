@@ -47,8 +47,9 @@ class Inputs(Case):
         self.assert_refused(heapdump("stats", subject.pid), "has exited")
 
     def test_sites_of_a_mode_that_has_none(self):
-        path = self.file_of(snapshots.Snapshot(mode=1))
-        self.assert_refused(heapdump("sites", path), "sites need debug mode")
+        for version, message in (1, "use a newer one"), (2, "takes no samples"):
+            path = self.file_of(snapshots.Snapshot(mode=1, version=version))
+            self.assert_refused(heapdump("sites", path), message)
 
     def test_bad_command_lines(self):
         cases = {

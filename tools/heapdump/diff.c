@@ -3,6 +3,7 @@
 #include "render/csv.h"
 #include "render/style.h"
 #include "render/tables.h"
+#include "snapshot/sites.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -26,20 +27,11 @@ static void add_site(struct summary *merged, const struct site_row *site, bool i
   struct site_row *row = ARRAY_APPEND(merged->sites);
   *row = *site;
   row->key = is_old;
-  if (is_old) row->usage = (struct usage){.live_bytes = 0};
+  if (is_old) {
+    row->usage = (struct usage){.live_bytes = 0};
+    row->profile = profile_of_nothing(&merged->totals.profile);
+  }
   measure_usage_growth(&row->usage, is_old ? &site->usage : &(struct usage){.live_bytes = 0});
-}
-
-static int64_t wrapping_sum(int64_t a, int64_t b) { return (int64_t)((uint64_t)a + (uint64_t)b); }
-
-static void absorb(struct usage *sum, const struct usage *part) {
-  sum->live_blocks += part->live_blocks;
-  sum->live_bytes += part->live_bytes;
-  sum->allocations += part->allocations;
-  sum->frees += part->frees;
-  sum->share += part->share;
-  sum->growth_blocks = wrapping_sum(sum->growth_blocks, part->growth_blocks);
-  sum->growth_bytes = wrapping_sum(sum->growth_bytes, part->growth_bytes);
 }
 
 static void merge_sites(struct summary *merged, const struct summary *old,
@@ -50,10 +42,13 @@ static void merge_sites(struct summary *merged, const struct summary *old,
   qsort(rows, merged->sites.count, sizeof *rows, by_id_then_newest);
   size_t kept = 0;
   for (size_t i = 0; i < merged->sites.count; i++) {
-    if (kept > 0 && rows[kept - 1].id == rows[i].id)
-      absorb(&rows[kept - 1].usage, &rows[i].usage);
-    else
+    if (kept > 0 && rows[kept - 1].id == rows[i].id) {
+      add_usage(&rows[kept - 1].usage, &rows[i].usage);
+      add_profile(&rows[kept - 1].profile, &rows[i].profile);
+      rows[kept - 1].is_estimate |= rows[i].is_estimate;
+    } else {
       rows[kept++] = rows[i];
+    }
   }
   merged->sites.count = kept;
 }
@@ -86,6 +81,9 @@ static void compare(struct comparison *comparison, const struct job *job) {
       comparison->caveat = "these are different runs: sites match only in unchanged files";
     else if (old->process.time_ns > new->process.time_ns)
       comparison->caveat = "OLD is later than NEW: swap them to see what grew";
+    else if (old->has_rest || new->has_rest)
+      comparison->caveat =
+          "a recorded moment lists only its larger sites: small ones seem to come and go";
   }
   tabulate_classes(&comparison->classes, merged);
   keep_changes(&comparison->classes, offsetof(struct class_row, usage));
@@ -136,8 +134,8 @@ static bool has_note(const struct notes *notes, const struct message *note) {
 // A note that both sides have is given once.
 static struct notes merge_notes(const struct comparison *comparison) {
   struct notes merged = {.lines = {.count = 0}};
-  struct notes new = all_notes(&comparison->new);
-  struct notes old = all_notes(comparison->old);
+  struct notes new = site_notes(&comparison->new);
+  struct notes old = site_notes(comparison->old);
   if (comparison->caveat) message_set(ARRAY_APPEND(merged.lines), "%s", comparison->caveat);
   for (size_t i = 0; i < new.lines.count; i++) *ARRAY_APPEND(merged.lines) = new.lines.items[i];
   for (size_t i = 0; i < old.lines.count; i++)
@@ -179,6 +177,8 @@ static void write_json(const struct job *job) {
   json_side(&json, "old", comparison.old);
   json_side(&json, "new", &comparison.new);
   json_object(&json, "totals", totals_columns, WITH_GROWTH, &comparison.new.totals);
+  json_flag(&json, "estimated",
+            comparison.old->process.sample_bytes > 0 || comparison.new.process.sample_bytes > 0);
   json_table(&json, "classes", &comparison.classes);
   json_table(&json, "sites", &comparison.sites);
   json_end_document(&json, merge_notes(&comparison));
@@ -195,6 +195,8 @@ static void write_csv(const struct job *job) {
   release(&comparison);
 }
 
+static void prepare(struct job *job) { job->shows_sites = true; }
+
 const struct command diff_command = {
     .name = "diff",
     .usage = {"diff OLD NEW", "what grew, by site and size class"},
@@ -202,4 +204,5 @@ const struct command diff_command = {
     .flags = FLAG_TABLE | FLAG_LIMIT | FLAG_FILTER,
     .tables = {[SITES] = "sites", [CLASSES] = "classes"},
     .formats = {TEXT_FORMAT(write_text), JSON_FORMAT(write_json), CSV_FORMAT(write_csv)},
+    .prepare = prepare,
 };

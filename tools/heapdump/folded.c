@@ -25,7 +25,7 @@ void write_folded(const struct job *job) {
     if (innermost)
       print_folded_calls(job->out, &walk, innermost);
     else
-      fputs("[unknown]", job->out);
+      fputs(site->stack.is_rest ? "[smaller sites]" : "[unknown]", job->out);
     fprintf(job->out, " %" PRIu64 "\n", sort_value(sites, i));
   }
 }

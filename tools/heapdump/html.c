@@ -134,7 +134,7 @@ void write_html(const struct job *job) {
     print_error(text.stream, &summary->errors.items[i]);
     fputc('\n', text.stream);
   }
-  print_notes(text.stream, all_notes(summary));
+  print_notes(text.stream, site_notes(summary));
   fputs(summary->errors.count > 0 ? "<h2>Errors</h2>\n<pre>" : "<pre>", out);
   print_markup_text(out, memstream_text(&text));
   fprintf(out, "</pre>\n%s", script);

@@ -17,8 +17,8 @@ void job_summarise(struct job *job) {
   }
 }
 
-static void warn_of_notes(const struct summary *summary) {
-  struct notes notes = all_notes(summary);
+static void warn_of_notes(const struct job *job, const struct summary *summary) {
+  struct notes notes = (job->shows_sites ? site_notes : all_notes)(summary);
   for (size_t i = 0; i < notes.lines.count; i++) warnx("note: %s", notes.lines.items[i].text);
   free(notes.lines.items);
 }
@@ -38,7 +38,8 @@ void job_write(struct job *job, const char *path) {
   format->write(job);
   if (!output_close(&output, &failure)) die(&failure);
   if (format->traits & FORMAT_HAS_NOTES) return;
-  for (size_t i = 0; i < job->targets.count; i++) warn_of_notes(&job->targets.items[i].summary);
+  for (size_t i = 0; i < job->targets.count; i++)
+    warn_of_notes(job, &job->targets.items[i].summary);
 }
 
 void job_release(struct job *job) {

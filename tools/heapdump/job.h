@@ -64,6 +64,7 @@ struct job {
   struct table table;
   struct heap_map map;
   const char *saved_path;
+  bool shows_sites; // so that their notes apply
 
   // Set while a format writes.
   FILE *out;

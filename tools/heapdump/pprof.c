@@ -3,6 +3,7 @@
 // location is written when it is first needed.
 #include "config.h"
 #include "heapdump/formats.h"
+#include "render/notes.h"
 #include "symbols/stack.h"
 
 #include <search.h>
@@ -22,6 +23,7 @@ enum {
   PROFILE_STRING = 6,
   PROFILE_TIME = 9,
   PROFILE_COMMENT = 13,
+  PROFILE_DEFAULT_SAMPLE_TYPE = 14,
 };
 enum { TYPE_NAME = 1, TYPE_UNIT };
 enum { SAMPLE_LOCATION = 1, SAMPLE_VALUE };
@@ -41,6 +43,15 @@ enum { LINE_FUNCTION = 1, LINE_NUMBER };
 enum { FUNCTION_ID = 1, FUNCTION_NAME, FUNCTION_SYSTEM_NAME, FUNCTION_FILE };
 enum { WIRE_NUMBER = 0, WIRE_BYTES = 2, WIRE_BITS = 3 };
 
+// Scripts may pick the first three by their index.
+static const struct sample_type {
+  const char *name, *key;
+} sample_types[] = {
+    {"alloc_objects", "allocations"}, {"inuse_objects", "live_blocks"},
+    {"inuse_space", "live_bytes"},    {"alloc_space", "allocated_bytes"},
+    {"peak_space", "peak_bytes"},     {"temporary_objects", "temporary_blocks"},
+};
+
 struct protobuf {
   ARRAY_OF(uint8_t) bytes;
 };
@@ -49,11 +60,13 @@ struct location {
   uint64_t frame, id;
 };
 
-struct profile {
+struct pprof {
   struct protobuf message;
   struct resolver *resolver;
-  uint64_t strings, functions, locations; // how many have been written
-  void *known_locations;                  // a tsearch tree
+  uint64_t strings, functions, locations;               // how many have been written
+  void *known_locations;                                // a tsearch tree
+  const struct column *columns[COUNT_OF(sample_types)]; // of each sample's values
+  size_t types;
 };
 
 static void add_varint(struct protobuf *message, uint64_t number) {
@@ -71,33 +84,54 @@ static void add_bytes(struct protobuf *message, unsigned field, const void *byte
   add_varint(message, size);
   size_t end = message->bytes.count;
   ARRAY_RESIZE(message->bytes, end + size);
-  memcpy(message->bytes.items + end, bytes, size);
+  if (size > 0) memcpy(message->bytes.items + end, bytes, size);
 }
 
-// Frees `part`, which has at least one field.
+// Frees `part`.
 static void add_part(struct protobuf *message, unsigned field, struct protobuf *part) {
   add_bytes(message, field, part->bytes.items, part->bytes.count);
   free(part->bytes.items);
 }
 
-static uint64_t add_string(struct profile *profile, const char *text) {
+static uint64_t add_string(struct pprof *profile, const char *text) {
   add_bytes(&profile->message, PROFILE_STRING, text, strlen(text));
   return profile->strings++;
 }
 
-// The last is the one that pprof shows unless asked otherwise.
-static void add_sample_types(struct profile *profile) {
-  static const char *const types[][2] = {
-      {"alloc_objects", "count"}, {"inuse_objects", "count"}, {"inuse_space", "bytes"}};
-  for (size_t i = 0; i < COUNT_OF(types); i++) {
-    struct protobuf type = {.bytes = {.count = 0}};
-    add_number(&type, TYPE_NAME, add_string(profile, types[i][0]));
-    add_number(&type, TYPE_UNIT, add_string(profile, types[i][1]));
-    add_part(&profile->message, PROFILE_SAMPLE_TYPE, &type);
-  }
+// NULL for a type that the sites lack.
+static const struct column *column_of(const struct sample_type *type, const struct table *sites) {
+  const struct column *column = find_column(sites->columns, type->key);
+  return sites->rows.count > 0 && is_unknown(sites->rows.items[0], column) ? NULL : column;
 }
 
-static void add_mappings(struct profile *profile) {
+// pprof starts with the type that the sites are sorted by, or else with the live bytes.
+static void add_sample_types(struct pprof *profile, const struct table *sites) {
+  uint64_t usual = 0;
+  for (size_t i = 0; i < COUNT_OF(sample_types); i++) {
+    const struct column *column = column_of(&sample_types[i], sites);
+    if (!column) continue;
+    profile->columns[profile->types++] = column;
+    uint64_t name = add_string(profile, sample_types[i].name);
+    if (column == sites->sorted_by || (!usual && strcmp(column->key, "live_bytes") == 0))
+      usual = name;
+    struct protobuf type = {.bytes = {.count = 0}};
+    add_number(&type, TYPE_NAME, name);
+    add_number(&type, TYPE_UNIT,
+               add_string(profile, column->type == VALUE_BYTES ? "bytes" : "count"));
+    add_part(&profile->message, PROFILE_SAMPLE_TYPE, &type);
+  }
+  add_number(&profile->message, PROFILE_DEFAULT_SAMPLE_TYPE, usual);
+}
+
+static void add_comments(struct pprof *profile, const struct summary *summary) {
+  add_number(&profile->message, PROFILE_COMMENT, add_string(profile, summary->process.command));
+  struct notes notes = site_notes(summary);
+  for (size_t i = 0; i < notes.lines.count; i++)
+    add_number(&profile->message, PROFILE_COMMENT, add_string(profile, notes.lines.items[i].text));
+  free(notes.lines.items);
+}
+
+static void add_mappings(struct pprof *profile) {
   for (uint32_t number = 1; number <= resolver_module_count(profile->resolver); number++) {
     const struct module *module = resolver_module(profile->resolver, number);
     if (!module) continue;
@@ -114,7 +148,7 @@ static void add_mappings(struct profile *profile) {
 }
 
 // pprof merges the functions that have the same name.
-static uint64_t add_function(struct profile *profile, const struct call *call) {
+static uint64_t add_function(struct pprof *profile, const struct call *call) {
   char name[SHORT_NAME_BYTES];
   call_short_name(call, name, sizeof name);
   struct protobuf function = {.bytes = {.count = 0}};
@@ -127,7 +161,7 @@ static uint64_t add_function(struct profile *profile, const struct call *call) {
   return profile->functions;
 }
 
-static void add_location(struct profile *profile, uint64_t id, const struct call *calls,
+static void add_location(struct pprof *profile, uint64_t id, const struct call *calls,
                          size_t count) {
   struct protobuf location = {.bytes = {.count = 0}};
   add_number(&location, LOCATION_ID, id);
@@ -147,7 +181,7 @@ static void add_location(struct profile *profile, uint64_t id, const struct call
 
 DEFINE_ORDER(by_frame, struct location, frame)
 
-static uint64_t location_of(struct profile *profile, uint64_t frame) {
+static uint64_t location_of(struct pprof *profile, uint64_t frame) {
   struct location **found =
       tfind(&(struct location){.frame = frame}, &profile->known_locations, by_frame);
   if (found) return (*found)->id;
@@ -160,14 +194,13 @@ static uint64_t location_of(struct profile *profile, uint64_t frame) {
   return profile->locations;
 }
 
-static void add_sample(struct profile *profile, const struct site_row *site) {
+static void add_sample(struct pprof *profile, const struct site_row *site) {
   const struct stack *stack = &site->stack;
   struct protobuf sample = {.bytes = {.count = 0}};
   for (size_t i = 0; i < stack->depth; i++)
     add_number(&sample, SAMPLE_LOCATION, location_of(profile, stack->frames[i * stack->stride]));
-  add_number(&sample, SAMPLE_VALUE, site->usage.allocations);
-  add_number(&sample, SAMPLE_VALUE, site->usage.live_blocks);
-  add_number(&sample, SAMPLE_VALUE, site->usage.live_bytes);
+  for (size_t i = 0; i < profile->types; i++)
+    add_number(&sample, SAMPLE_VALUE, *(const uint64_t *)value_in(site, profile->columns[i]));
   add_part(&profile->message, PROFILE_SAMPLE, &sample);
 }
 
@@ -199,13 +232,13 @@ static void print_protobuf(FILE *out, const struct protobuf *message) {
 void write_pprof(const struct job *job) {
   const struct summary *summary = summary_of(job);
   const struct table *sites = &job->table;
-  struct profile profile = {.resolver = summary->resolver};
+  struct pprof profile = {.resolver = summary->resolver};
   add_string(&profile, "");
-  add_sample_types(&profile);
+  add_sample_types(&profile, sites);
   add_mappings(&profile);
   for (size_t i = 0; i < sites->rows.count; i++) add_sample(&profile, sites->rows.items[i]);
   add_number(&profile.message, PROFILE_TIME, summary->process.time_ns);
-  add_number(&profile.message, PROFILE_COMMENT, add_string(&profile, summary->process.command));
+  add_comments(&profile, summary);
   print_protobuf(job->out, &profile.message);
   free(profile.message.bytes.items);
   tdestroy(profile.known_locations, free);

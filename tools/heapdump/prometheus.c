@@ -30,6 +30,10 @@ static const struct metric process_metrics[] = {
     {"segments", "segments", "Segments of pages."},
     {"threads", "threads", "Threads that use the heap."},
     {"errors_total", "errors", "Heap errors found."},
+    {"guarded_blocks_total", "guarded_blocks", "Blocks that were given a guard."},
+    {"guarded_site_ratio", "guarded_site_share", "Sites that have had a guarded block."},
+    {"guard_used_bytes", "guard_used_bytes", "Memory of guarded blocks."},
+    {"guard_budget_bytes", "guard_budget_bytes", "Memory that guarded blocks may take."},
 };
 
 static const struct metric class_metrics[] = {
@@ -95,6 +99,7 @@ void write_prometheus(const struct job *job) {
     const struct column *column = find_column(totals_columns, metric->key);
     print_family(out, metric->name, metric->help);
     for (const struct target *target = targets; target < end; target++) {
+      if (is_unknown(&target->summary.totals, column)) continue;
       begin_sample(out, metric->name, &target->summary.process);
       fprintf(out, "} %s\n", exact_figure_in(&target->summary.totals, column).text);
     }

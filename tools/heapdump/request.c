@@ -47,7 +47,8 @@ static void print_usage(void) {
        "      --table NAME     the table for csv: classes, threads, errors or totals in stats;\n"
        "                       sites or classes in diff\n"
        "      --all            stats in prometheus format: every process\n"
-       "  -s, --sort KEY       sites: by bytes, blocks or allocations\n"
+       "  -s, --sort KEY       sites: by bytes, blocks, peak, allocations, allocated,\n"
+       "                       temporary or guarded\n"
        "  -n, --limit N        sites, diff: how many sites, or all; text shows 20\n"
        "      --filter TEXT    sites, diff: only stacks that mention TEXT\n"
        "      --every SECONDS  save: a numbered series, until the process ends\n"
@@ -105,10 +106,21 @@ static void check_operands(const struct request *request) {
 }
 
 static const char *sort_key(const char *word) {
-  if (strcmp(word, "bytes") == 0) return "live_bytes";
-  if (strcmp(word, "blocks") == 0) return "live_blocks";
-  if (strcmp(word, "allocations") == 0) return "allocations";
-  die_of_usage("--sort takes bytes, blocks or allocations, not '%s'", word);
+  static const char *const orders[][2] = {
+      {"bytes", "live_bytes"},          {"blocks", "live_blocks"},
+      {"peak", "peak_bytes"},           {"allocations", "allocations"},
+      {"allocated", "allocated_bytes"}, {"temporary", "temporary_blocks"},
+      {"guarded", "guarded_blocks"}};
+  MEMSTREAM(list);
+  for (size_t i = 0; i < COUNT_OF(orders); i++) {
+    if (strcmp(word, orders[i][0]) == 0) return orders[i][1];
+    fprintf(list.stream, "%s%s",
+            i == 0                     ? ""
+            : i + 1 < COUNT_OF(orders) ? ", "
+                                       : " or ",
+            orders[i][0]);
+  }
+  die_of_usage("--sort takes %s, not '%s'", memstream_text(&list), word);
 }
 
 struct request parse_request(int count, char **arguments) {

@@ -3,21 +3,27 @@
 #include "render/describe.h"
 #include "render/tables.h"
 
+#include <string.h>
+
 void print_sites(const struct job *job, const struct table *sites) {
   size_t shown = MIN(sites->rows.count, job->request.limit);
   for (size_t i = 0; i < shown; i++) {
     print_site(job->out, sites->rows.items[i]);
     fputc('\n', job->out);
   }
-  uint64_t live = 0;
+  // Sums up what the order is by, if that is not the live blocks.
+  const struct column *by = sites->sorted_by;
+  bool by_live = by == find_column(site_columns, "live_blocks");
+  uint64_t sum = 0;
   uint64_t growth = 0;
   for (size_t i = shown; i < sites->rows.count; i++) {
     const struct site_row *site = sites->rows.items[i];
-    live += site->usage.live_bytes;
+    sum += by_live ? site->usage.live_bytes : sort_value(sites, i);
     growth += (uint64_t)site->usage.growth_bytes;
   }
   struct figure rest =
-      sites->features & WITH_GROWTH ? format_bytes_change((int64_t)growth) : format_bytes(live);
+      by_live || by->type == VALUE_BYTES ? format_bytes(sum) : format_amount(sum, "block");
+  if (sites->features & WITH_GROWTH) rest = format_bytes_change((int64_t)growth);
   if (shown < sites->rows.count)
     fprintf(job->out, "%s in %s; --limit all shows them.\n", rest.text,
             format_amount(sites->rows.count - shown, "more site").text);
@@ -25,11 +31,23 @@ void print_sites(const struct job *job, const struct table *sites) {
 
 static void prepare(struct job *job) {
   const struct request *request = &job->request;
+  job->shows_sites = true;
   tabulate_sites(&job->table, summary_of(job));
   table_filter(&job->table, request->filter);
   table_sort(&job->table, find_column(site_columns, request->sort), false);
+  if (job->table.rows.count > 0 && is_unknown(job->table.rows.items[0], job->table.sorted_by))
+    errx(EXIT_FAILURE, "%s has no %s; %s", request->operands[0], request->sort,
+         summary_of(job)->process.cause == REGION_CAUSE_PEAK
+             ? "choose another moment"
+             : "it needs a run under a newer release of the library");
   // Text sums up the sites past the limit.
   if (!(request->format->traits & FORMAT_STYLED)) table_limit(&job->table, request->limit);
+}
+
+static const char *explain_no_rows(const struct request *request) {
+  if (request->filter) return "No site matches the filter.";
+  if (strncmp(request->sort, "live_", strlen("live_")) != 0) return "No site has any.";
+  return "No block is live; --sort peak shows what was.";
 }
 
 static void write_text(const struct job *job) {
@@ -38,20 +56,20 @@ static void write_text(const struct job *job) {
   print_header(job->out, summary_of(job), job->width, false);
   fputc('\n', job->out);
   print_sites(job, &sites);
-  if (sites.rows.count == 0)
-    fputs(job->request.filter ? "No site matches the filter.\n" : "No block is live.\n", job->out);
-  print_notes(job->out, all_notes(summary_of(job)));
+  if (sites.rows.count == 0) fprintf(job->out, "%s\n", explain_no_rows(&job->request));
+  print_notes(job->out, site_notes(summary_of(job)));
 }
 
 static void write_json(const struct job *job) {
   struct json json = json_begin_document(job->out, summary_of(job));
+  json_flag(&json, "estimated", summary_of(job)->process.sample_bytes > 0);
   json_table(&json, "sites", &job->table);
-  json_end_document(&json, all_notes(summary_of(job)));
+  json_end_document(&json, site_notes(summary_of(job)));
 }
 
 const struct command sites_command = {
     .name = "sites",
-    .usage = {"sites TARGET", "live memory by allocation stack"},
+    .usage = {"sites TARGET", "memory by allocation stack"},
     .operands = ONE_TARGET,
     .flags = FLAG_SORT | FLAG_LIMIT | FLAG_FILTER,
     .needs_sites = true,

@@ -23,12 +23,14 @@ static void print_sample(const struct output *output, const struct settings *set
   const struct summary *summary = &watch->now;
   fprintf(out, "%s\n", format_local_time(summary->process.time_ns).text);
   print_header(out, summary, output->width, watch->features & WITH_RATES);
+  bool shows_sites = false;
   for (int i = 0; i < TABS; i++) {
     if (!is_wanted(i, settings, summary)) continue;
     fputc('\n', out);
     print_view(output, views[i], watch, settings->tab_is_chosen);
+    shows_sites |= views[i]->shows_sites;
   }
-  print_notes(out, all_notes(summary));
+  print_notes(out, (shows_sites ? site_notes : all_notes)(summary));
   if (watch_end_notice(watch)) fprintf(out, "\n%s\n", watch_end_notice(watch));
 }
 

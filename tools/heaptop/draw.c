@@ -104,7 +104,8 @@ static int draw_notices(const struct screen *screen, int bottom, int room) {
     if (screen->sample_failure.text[0]) fprintf(out, ALERT "%s\n", screen->sample_failure.text);
     if (watch_end_notice(screen->watch))
       fprintf(out, ALERT "%s\n", watch_end_notice(screen->watch));
-    print_notes(out, all_notes(&screen->watch->now));
+    print_notes(out,
+                (screen->pane->view->shows_sites ? site_notes : all_notes)(&screen->watch->now));
   }
   MEMSTREAM(wrapped);
   const char *text = wrap(&wrapped, memstream_text(&lines));

@@ -145,6 +145,7 @@ static const char *const help_lines[][2] = {
     {"Esc", "go back, or clear the filter"},
     {"< > F6", "sort by the previous or next column"},
     {"L A G", "sort by live bytes, allocation rate or growth"},
+    {"P T", "sort sites by their bytes at the peak, or temporary blocks"},
     {"I", "invert the order"},
     {"/ F3", "search names and whole stacks; in the map, 0xADDRESS too"},
     {"n N", "next or previous match"},

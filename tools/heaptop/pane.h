@@ -65,6 +65,7 @@ struct view {
   const char *title; // on its tab
   const struct pane_type *type;
   bool only_on_request; // in batch mode
+  bool shows_sites;     // so that their notes apply
 
   // The rest may be NULL.
   const struct hint *hints;                           // in place of the type's

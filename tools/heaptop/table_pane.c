@@ -105,6 +105,8 @@ static enum reply press(struct pane *pane, int key) {
   case 'L': return sort_by(state, find_column(table->columns, "live_bytes"), false);
   case 'A': return sort_by(state, find_column(table->columns, activity), false);
   case 'G': return sort_by(state, find_column(table->columns, "growth_bytes"), false);
+  case 'P': return sort_by(state, find_column(table->columns, "peak_bytes"), false);
+  case 'T': return sort_by(state, find_column(table->columns, "temporary_blocks"), false);
   case 'I':
   case 'i': return sort_by(state, table->sorted_by, !table->inverted);
   default: return REPLY_IGNORED;

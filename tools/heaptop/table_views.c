@@ -29,6 +29,7 @@ static const char *explain_no_sites(const struct watch *watch) {
 const struct view sites_view = {"sites",
                                 "Sites",
                                 &table_pane,
+                                .shows_sites = true,
                                 .is_in_batch = has_sites,
                                 .explain_empty = explain_no_sites,
                                 .print_status = print_growth_period,

@@ -11,6 +11,8 @@ static void print_state(FILE *out, const struct process_info *process) {
     fprintf(out, "%s%s", process->state == SOURCE_RUNNING ? GOOD : ALERT, process->state_name);
   else if (process->cause == REGION_CAUSE_ERROR)
     fputs(ALERT "saved on an error", out);
+  else if (process->cause == REGION_CAUSE_PEAK)
+    fputs(CAUTION "at the peak", out);
   else
     fputs(process->cause == REGION_CAUSE_EXIT ? CAUTION "saved at exit" : CAUTION "saved", out);
 }
@@ -67,24 +69,25 @@ static void print_totals(FILE *out, const struct totals *totals, int width, bool
   }
 }
 
+static void print_guards(FILE *out, const struct totals *totals) {
+  uint64_t blocks = or_zero(totals->profile.guarded_blocks);
+  if (blocks == 0 && or_zero(totals->guard_used_bytes) == 0) return;
+  fputs(LABEL "Guarded " PLAIN, out);
+  if (blocks > 0) fprintf(out, "%s" LABEL " so far", format_amount(blocks, "block").text);
+  if (blocks > 0 && totals->sites != UNKNOWN)
+    fprintf(out, ", at " PLAIN "%s" LABEL " of %s", format_percent(totals->guarded_share).text,
+            format_amount(totals->sites, "site").text);
+  if (or_zero(totals->guard_budget_bytes) > 0)
+    fprintf(out, LABEL "%s" PLAIN "%s" LABEL " of %s in use", blocks > 0 ? "; " : "",
+            format_bytes(totals->guard_used_bytes).text,
+            format_bytes(totals->guard_budget_bytes).text);
+  fputc('\n', out);
+}
+
 void print_header(FILE *out, const struct summary *summary, int width, bool rates) {
   print_title(out, &summary->process, width);
   print_totals(out, &summary->totals, width, rates);
-}
-
-static bool is_in_system_library(const struct call *call) {
-  static const char *const libraries[] = {"libc.so", "libstdc++.so", "libc++.so"};
-  for (size_t i = 0; call->module && i < COUNT_OF(libraries); i++)
-    if (strncmp(basename(call->module->path), libraries[i], strlen(libraries[i])) == 0) return true;
-  return call->file && (strstr(call->file, "/include/c++/") || strstr(call->file, "/usr/include/"));
-}
-
-// These lie beneath every stack, and so say nothing.
-static bool is_start_up(const struct call *call) {
-  static const char *const prefixes[] = {"__libc_start_", "start_thread"};
-  for (size_t i = 0; call->function && i < COUNT_OF(prefixes); i++)
-    if (strncmp(call->function, prefixes[i], strlen(prefixes[i])) == 0) return true;
-  return false;
+  print_guards(out, &summary->totals);
 }
 
 // Counts the calls outside the C and C++ libraries, and those of them that have a name.
@@ -98,7 +101,7 @@ static void count_own_calls(const struct stack *stack, size_t *own, size_t *name
 }
 
 void print_stack_label(FILE *out, const struct stack *stack, int width) {
-  if (stack->depth == 0) fputs("(stack not recorded)", out);
+  if (stack->depth == 0) fputs(name_of_empty_stack(stack), out);
   size_t own = 0;
   size_t names_left = 0;
   count_own_calls(stack, &own, &names_left);
@@ -126,7 +129,7 @@ void print_stack_label(FILE *out, const struct stack *stack, int width) {
 }
 
 void print_stack(FILE *out, const struct stack *stack) {
-  if (stack->depth == 0) fputs("  (stack not recorded)\n", out);
+  if (stack->depth == 0) fprintf(out, "  %s\n", name_of_empty_stack(stack));
   struct stack_walk walk = {.stack = stack};
   size_t number = 0;
   for (const struct call *call; (call = next_call(&walk)); number++) {
@@ -142,6 +145,14 @@ void print_stack(FILE *out, const struct stack *stack) {
   }
 }
 
+static void print_profile(FILE *out, const struct profile *profile) {
+  if (profile->peak_bytes == UNKNOWN) return;
+  fprintf(out, HEADING "%s at the peak" PLAIN "; %s allocated in all; %s; %s guarded\n",
+          format_bytes(profile->peak_bytes).text, format_bytes(profile->allocated_bytes).text,
+          format_amount(profile->temporary_blocks, "temporary block").text,
+          format_count(profile->guarded_blocks).text);
+}
+
 void print_site(FILE *out, const struct site_row *site) {
   const struct usage *usage = &site->usage;
   if (usage->growth_bytes != 0 || usage->growth_blocks != 0)
@@ -149,11 +160,15 @@ void print_site(FILE *out, const struct site_row *site) {
             format_bytes_change(usage->growth_bytes).text,
             format_count_change(usage->growth_blocks).text,
             usage->growth_blocks == 1 || usage->growth_blocks == -1 ? "" : "s");
-  fprintf(out, HEADING "%s in %s" PLAIN ", %s of the heap; %s",
-          format_bytes(usage->live_bytes).text, format_amount(usage->live_blocks, "block").text,
-          format_percent(usage->share).text, format_amount(usage->allocations, "allocation").text);
+  fprintf(out, HEADING "%s%s", site->is_estimate ? "about " : "",
+          format_bytes(usage->live_bytes).text);
+  if (usage->live_blocks != UNKNOWN)
+    fprintf(out, " in %s", format_amount(usage->live_blocks, "block").text);
+  fprintf(out, PLAIN ", %s of the heap; %s", format_percent(usage->share).text,
+          format_amount(usage->allocations, "allocation").text);
   if (site->stack.depth > 0) fprintf(out, "; site %012" PRIx64, site->id);
   fputc('\n', out);
+  print_profile(out, &site->profile);
   print_stack(out, &site->stack);
 }
 

@@ -57,6 +57,10 @@ void json_number(struct json *json, const char *key, uint64_t number) {
   fprintf(json->out, "%" PRIu64, number);
 }
 
+void json_flag(struct json *json, const char *key, bool flag) {
+  json_literal(json, key, flag ? "true" : "false");
+}
+
 static void json_stack(struct json *json, const char *key, const struct stack *stack) {
   json_open(json, key, '[');
   struct stack_walk walk = {.stack = stack};
@@ -68,7 +72,7 @@ static void json_stack(struct json *json, const char *key, const struct stack *s
       json_number(json, "line", call->line);
     else
       json_literal(json, "line", "null");
-    json_literal(json, "inlined", call->inlined ? "true" : "false");
+    json_flag(json, "inlined", call->inlined);
     json_string(json, "module", call->module ? call->module->path : NULL);
     json_string(json, "offset", figure_of("0x%" PRIx64, frame_address(call->frame)).text);
     json_close(json, '}');
@@ -83,6 +87,8 @@ void json_fields(struct json *json, const struct column *columns, unsigned featu
     enum value_type type = column->type;
     if (type == VALUE_STACK)
       json_stack(json, column->key, value_in(row, column));
+    else if (is_unknown(row, column))
+      json_literal(json, column->key, "null");
     else if (text_in(row, column))
       json_string(json, column->key, text_in(row, column));
     else if (type == VALUE_ADDRESS || type == VALUE_SITE_ID || type == VALUE_TIME ||

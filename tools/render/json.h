@@ -19,6 +19,7 @@ void json_close(struct json *json, char bracket);
 
 void json_string(struct json *json, const char *key, const char *text); // NULL gives null
 void json_number(struct json *json, const char *key, uint64_t number);
+void json_flag(struct json *json, const char *key, bool flag);
 
 // The columns of a row, as members of the open object.
 void json_fields(struct json *json, const struct column *columns, unsigned features,

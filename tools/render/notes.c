@@ -25,6 +25,10 @@ struct notes gap_notes(const struct summary *summary) {
   if (unreadable > 0)
     message_set(ARRAY_APPEND(notes.lines), "%s %s left out: being rewritten, or damaged",
                 format_count(unreadable).text, unreadable == 1 ? "record is" : "records are");
+  if (summary->process.cause == REGION_CAUSE_PEAK)
+    message_set(ARRAY_APPEND(notes.lines),
+                "the peak fell between samples: live bytes, in all and by site, are the peak's; "
+                "the map, classes and other totals are of the nearest sample");
   return notes;
 }
 
@@ -33,6 +37,15 @@ struct notes all_notes(const struct summary *summary) {
   const struct message *warning = NULL;
   for (size_t i = 0; (warning = resolver_warning(summary->resolver, i)); i++)
     *ARRAY_APPEND(notes.lines) = *warning;
+  return notes;
+}
+
+struct notes site_notes(const struct summary *summary) {
+  struct notes notes = all_notes(summary);
+  if (summary->has_sites && summary->process.sample_bytes > 0)
+    message_set(ARRAY_APPEND(notes.lines),
+                "the figures of sites are estimates, from one sample per %s allocated",
+                format_bytes(summary->process.sample_bytes).text);
   return notes;
 }
 
@@ -45,9 +58,11 @@ void print_notes(FILE *out, struct notes notes) {
 const char *explain_missing_sites(const struct summary *summary) {
   switch (summary->process.mode) {
   case REGION_MODE_UNCHECKED:
-    return "sites need debug mode, which a library built with --disable-secure lacks";
+    return "a library built with --disable-secure keeps no sites; use the usual build";
   case REGION_MODE_SECURE:
-    return "sites need debug mode, not secure; rerun with HEAPWARD_OPTIONS=mode=debug";
+    return summary->totals.guard_budget_bytes == UNKNOWN
+               ? "this release of the library keeps no sites in secure mode; use a newer one"
+               : "this process takes no samples of its sites; see heapward(1) for the option";
   default: return "the program found no memory for its table of sites; raise its ulimit -v";
   }
 }

@@ -14,6 +14,8 @@ struct notes {
 struct notes gap_notes(const struct summary *summary);
 // Those, and why the frames that have been looked up so far lack names.
 struct notes all_notes(const struct summary *summary);
+// Those, and what to know about the figures of sites.
+struct notes site_notes(const struct summary *summary);
 // Frees the notes.
 void print_notes(FILE *out, struct notes notes);
 

@@ -4,7 +4,19 @@
 #include "render/style.h"
 
 #include <inttypes.h>
+#include <math.h>
 #include <string.h>
+
+bool is_unknown(const void *row, const struct column *column) {
+  const void *value = value_in(row, column);
+  switch (column->type) {
+  case VALUE_COUNT:
+  case VALUE_BYTES:
+  case VALUE_DURATION: return *(const uint64_t *)value == UNKNOWN;
+  case VALUE_RATIO: return isnan(*(const double *)value);
+  default: return false;
+  }
+}
 
 const char *text_in(const void *row, const struct column *column) {
   const void *value = value_in(row, column);
@@ -22,6 +34,7 @@ struct figure figure_in(const void *row, const struct column *column) {
   const uint64_t *number = value_in(row, column);
   const int64_t *change = value_in(row, column);
   const double *real = value_in(row, column);
+  if (is_unknown(row, column)) return figure_of("?");
   switch (column->type) {
   case VALUE_COUNT: return format_count(*number);
   case VALUE_BYTES: return format_bytes(*number);
@@ -41,6 +54,7 @@ struct figure figure_in(const void *row, const struct column *column) {
 
 struct figure exact_figure_in(const void *row, const struct column *column) {
   const void *value = value_in(row, column);
+  if (is_unknown(row, column)) return figure_of("%s", "");
   switch (column->type) {
   case VALUE_COUNT:
   case VALUE_BYTES: return figure_of("%" PRIu64, *(const uint64_t *)value);
@@ -177,6 +191,7 @@ void print_table_heading(FILE *out, const struct table *table) {
 
 static const char *style_of_figure(const void *row, const struct column *column) {
   const void *value = value_in(row, column);
+  if (is_unknown(row, column)) return FAINT;
   switch (column->type) {
   case VALUE_NUMBER:
   case VALUE_COUNT:

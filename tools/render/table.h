@@ -41,7 +41,7 @@ struct column {
 // For the rows of the struct that ROW names.
 #define AT(field) .offset = offsetof(struct ROW, field)
 
-enum { MAX_COLUMNS = 24 };
+enum { MAX_COLUMNS = 32 };
 
 // Empty when zeroed, but for `columns`. The rows are borrowed.
 struct table {
@@ -62,9 +62,9 @@ static inline const void *value_in(const void *row, const struct column *column)
   return (const char *)row + column->offset;
 }
 
-// For a table that is sorted by a count or by bytes.
+// For a table that is sorted by a count or by bytes. What is unknown counts as 0.
 static inline uint64_t sort_value(const struct table *table, size_t row) {
-  return *(const uint64_t *)value_in(table->rows.items[row], table->sorted_by);
+  return or_zero(*(const uint64_t *)value_in(table->rows.items[row], table->sorted_by));
 }
 
 static inline bool has_column(unsigned features, const struct column *column) {
@@ -77,6 +77,8 @@ static inline bool is_figure(const struct column *column) {
          column->type != VALUE_STACK && column->type != VALUE_BAR;
 }
 
+// Such a value is "?" for people, null in JSON and empty in CSV.
+bool is_unknown(const void *row, const struct column *column);
 // NULL for a column that is not text.
 const char *text_in(const void *row, const struct column *column);
 // For the other columns, except bars and stacks.

@@ -13,6 +13,8 @@ const struct column process_columns[] = {
     {"started", NULL, VALUE_TIME, AT(started_ns)},
     {"time", NULL, VALUE_TIME, AT(time_ns)},
     {"uptime_seconds", NULL, VALUE_DURATION, AT(uptime_ns)},
+    {"peak_uptime_seconds", NULL, VALUE_DURATION, AT(peak_uptime_ns)},
+    {"sample_bytes", NULL, VALUE_BYTES, AT(sample_bytes)},
     {.key = NULL},
 };
 #undef ROW
@@ -40,6 +42,12 @@ const struct column totals_columns[] = {
     {"segments", NULL, VALUE_COUNT, AT(segments)},
     {"threads", NULL, VALUE_COUNT, AT(threads)},
     {"errors", NULL, VALUE_COUNT, AT(errors)},
+    {"sites", NULL, VALUE_COUNT, AT(sites)},
+    {"guarded_sites", NULL, VALUE_COUNT, AT(guarded_sites)},
+    {"guarded_site_share", NULL, VALUE_RATIO, AT(guarded_share)},
+    {"guarded_blocks", NULL, VALUE_COUNT, AT(profile.guarded_blocks)},
+    {"guard_used_bytes", NULL, VALUE_BYTES, AT(guard_used_bytes)},
+    {"guard_budget_bytes", NULL, VALUE_BYTES, AT(guard_budget_bytes)},
     {.key = NULL},
 };
 #undef ROW
@@ -113,18 +121,29 @@ static const struct column thread_columns[] = {
 };
 #undef ROW
 
+// For the rows that have a `usage` and a `profile`.
+// clang-format off
+#define SITE_FIGURE_COLUMNS \
+    {"live_bytes", "LIVE", VALUE_BYTES, AT(usage.live_bytes), .width = 8}, \
+    {"live_blocks", "BLOCKS", VALUE_COUNT, AT(usage.live_blocks), .width = 7, .drop = 3}, \
+    {"growth_bytes", "GROWTH", VALUE_BYTES_CHANGE, AT(usage.growth_bytes), .width = 9, .drop = 1, \
+     .needs = WITH_GROWTH}, \
+    {"growth_blocks", NULL, VALUE_COUNT_CHANGE, AT(usage.growth_blocks), .needs = WITH_GROWTH}, \
+    {"peak_bytes", "AT PEAK", VALUE_BYTES, AT(profile.peak_bytes), .width = 8, .drop = 4}, \
+    {"allocation_rate", "ALLOC/S", VALUE_RATE, AT(usage.allocation_rate), .drop = 2, \
+     .needs = WITH_RATES}, \
+    {"allocations", "ALLOCS", VALUE_COUNT, AT(usage.allocations), .width = 9, .drop = 6}, \
+    {"frees", NULL, VALUE_COUNT, AT(usage.frees)}, \
+    {"allocated_bytes", "IN ALL", VALUE_BYTES, AT(profile.allocated_bytes), .width = 8, \
+     .drop = 8}, \
+    {"temporary_blocks", "TEMPORARY", VALUE_COUNT, AT(profile.temporary_blocks), .drop = 5}, \
+    {"guarded_blocks", "GUARDED", VALUE_COUNT, AT(profile.guarded_blocks), .drop = 7}
+// clang-format on
+
 #define ROW site_row
 const struct column site_columns[] = {
-    {"id", "SITE", VALUE_SITE_ID, AT(id), .width = 12, .drop = 6},
-    {"live_bytes", "LIVE", VALUE_BYTES, AT(usage.live_bytes), .width = 8},
-    {"live_blocks", "BLOCKS", VALUE_COUNT, AT(usage.live_blocks), .width = 7, .drop = 3},
-    {"growth_bytes", "GROWTH", VALUE_BYTES_CHANGE, AT(usage.growth_bytes), .width = 9, .drop = 1,
-     .needs = WITH_GROWTH},
-    {"growth_blocks", NULL, VALUE_COUNT_CHANGE, AT(usage.growth_blocks), .needs = WITH_GROWTH},
-    {"allocation_rate", "ALLOC/S", VALUE_RATE, AT(usage.allocation_rate), .drop = 2,
-     .needs = WITH_RATES},
-    {"allocations", "ALLOCS", VALUE_COUNT, AT(usage.allocations), .width = 9, .drop = 5},
-    {"frees", NULL, VALUE_COUNT, AT(usage.frees)},
+    {"id", "SITE", VALUE_SITE_ID, AT(id), .width = 12, .drop = 9},
+    SITE_FIGURE_COLUMNS,
     {"frames", "ALLOCATED IN", VALUE_STACK, AT(stack), .width = 36},
     {.key = NULL},
 };
@@ -150,10 +169,6 @@ static const struct column error_columns[] = {
 static void begin(struct table *table, const struct column *columns) {
   table->columns = columns;
   table->rows.count = 0;
-}
-
-static bool has_been_used(const struct usage *usage) {
-  return usage->allocations > 0 || usage->growth_blocks != 0;
 }
 
 void tabulate_processes(struct table *table, const struct process_list *list) {

@@ -40,7 +40,8 @@ void measure_rates(struct summary *now, const struct summary *then, uint64_t ela
 }
 
 void measure_usage_growth(struct usage *now, const struct usage *then) {
-  now->growth_blocks = (int64_t)(now->live_blocks - then->live_blocks);
+  bool counted = now->live_blocks != UNKNOWN && then->live_blocks != UNKNOWN;
+  now->growth_blocks = counted ? (int64_t)(now->live_blocks - then->live_blocks) : 0;
   now->growth_bytes = (int64_t)(now->live_bytes - then->live_bytes);
 }
 

@@ -1,13 +1,12 @@
 #include "snapshot/summary.h"
 
-// Far above stack_depth's range. It bounds the output that a small file can cause.
-enum { MAX_STACK_DEPTH = 256 };
+#include "snapshot/sites.h"
 
 #define COPY_PRINTABLE(to, from) copy_printable(to, sizeof(to), from, sizeof(from))
 
 static void describe_process(struct process_info *info, const struct source *source) {
   static const char *const modes[] = {"unchecked", "secure", "debug", "guard"};
-  static const char *const causes[] = {"request", "error", "exit"};
+  static const char *const causes[] = {"request", "error", "exit", "peak"};
   static const char *const states[] = {[SOURCE_FILE] = "saved",
                                        [SOURCE_RUNNING] = "running",
                                        [SOURCE_STOPPED] = "stopped",
@@ -26,6 +25,10 @@ static void describe_process(struct process_info *info, const struct source *sou
   info->started_ns = record->started_ns;
   info->time_ns = record->saved_ns;
   info->uptime_ns = excess(record->saved_ns, record->started_ns);
+  const struct region_process whole = snapshot_process(&source->snapshot);
+  // A forked child may have inherited its peak.
+  info->peak_uptime_ns = whole.peak_ns ? excess(whole.peak_ns, record->started_ns) : UNKNOWN;
+  info->sample_bytes = whole.sample_bytes;
 }
 
 static void read_classes(struct summary *summary, const struct snapshot *snapshot) {
@@ -146,46 +149,7 @@ static void add_up(struct summary *summary, const struct region_process *process
   totals->quarantined_bytes += process->quarantined_bytes;
   totals->fragmentation = ratio_of(
       excess(totals->committed_bytes, live + totals->quarantined_bytes), totals->committed_bytes);
-}
-
-static struct stack stack_of_site(const struct snapshot *snapshot, const struct region_site *site,
-                                  struct resolver *resolver) {
-  struct stack stack = {.resolver = resolver};
-  if ((uint64_t)site->first_frame + site->depth > snapshot_count(snapshot, SECTION_FRAMES))
-    return stack;
-  stack.frames = snapshot_record(snapshot, SECTION_FRAMES, site->first_frame);
-  stack.stride = snapshot->sections[SECTION_FRAMES].record_size / sizeof(uint64_t);
-  stack.depth = MIN(site->depth, MAX_STACK_DEPTH);
-  return stack;
-}
-
-static void read_sites(struct summary *summary, const struct snapshot *snapshot) {
-  ARRAY_RESIZE(summary->sites, snapshot_count(snapshot, SECTION_SITES));
-  summary->has_sites = summary->sites.count > 0;
-  struct site_row *rows = summary->sites.items;
-  for (uint32_t i = 0; i < summary->sites.count; i++) {
-    const struct region_site *record = snapshot_record(snapshot, SECTION_SITES, i);
-    rows[i] = (struct site_row){.key = i,
-                                .id = record->id,
-                                .stack = stack_of_site(snapshot, record, summary->resolver),
-                                .usage = {.allocations = record->allocations,
-                                          .frees = record->frees,
-                                          .live_bytes = record->live_bytes}};
-  }
-  for (uint32_t i = 0; i < snapshot_count(snapshot, SECTION_SITE_DELTAS); i++) {
-    const struct region_site_delta *delta = snapshot_record(snapshot, SECTION_SITE_DELTAS, i);
-    if (delta->site >= summary->sites.count) continue;
-    rows[delta->site].usage.allocations += delta->allocations;
-    rows[delta->site].usage.frees += delta->frees;
-    rows[delta->site].usage.live_bytes += delta->live_bytes;
-  }
-  for (size_t i = 0; i < summary->sites.count; i++) {
-    // In a busy program, a free may have been read without its allocation.
-    struct usage *usage = &rows[i].usage;
-    usage->live_blocks = excess(usage->allocations, usage->frees);
-    if (usage->live_bytes > INT64_MAX || usage->live_blocks == 0) usage->live_bytes = 0;
-    usage->share = ratio_of(usage->live_bytes, summary->totals.usage.live_bytes);
-  }
+  if (process->cause == REGION_CAUSE_PEAK) totals->usage.live_bytes = totals->peak_live_bytes;
 }
 
 static int latest_first(const void *left, const void *right) {
@@ -233,7 +197,11 @@ void summarise(struct summary *summary, const struct source *source, struct reso
   summary->unreadable_records += read_segments(summary, snapshot, by_segment);
   free(by_segment);
 
-  add_up(summary, snapshot_record(snapshot, SECTION_PROCESS, 0));
+  const struct region_process process = snapshot_process(snapshot);
+  add_up(summary, &process);
+  bool has_budget = snapshot->sections[SECTION_PROCESS].record_size >= sizeof process;
+  summary->totals.guard_budget_bytes = has_budget ? process.guard_budget_bytes : UNKNOWN;
+  summary->totals.guard_used_bytes = has_budget ? process.guard_used_bytes : UNKNOWN;
   read_sites(summary, snapshot);
   read_errors(summary, snapshot);
   for (size_t type = 0; type < SECTION_END; type++)

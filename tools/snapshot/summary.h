@@ -7,11 +7,17 @@
 
 #define PRINTABLE_FIELD(record, field) PRINTABLE_SIZE(sizeof((struct record *)NULL)->field)
 
+// A count that the source does not give, being of an older format for instance.
+#define UNKNOWN UINT64_MAX
+
+static inline uint64_t or_zero(uint64_t count) { return count == UNKNOWN ? 0 : count; }
+
 // Innermost first. It lasts until the next sample.
 struct stack {
   const uint64_t *frames;
   size_t stride; // words from one frame to the next
   size_t depth;
+  bool is_rest;              // it has no frames, and stands for many stacks
   struct resolver *resolver; // only carried here, for symbols/
 };
 
@@ -22,12 +28,25 @@ struct usage {
   int64_t growth_blocks, growth_bytes; // set by measure_growth
 };
 
+// What only sites have. Each may be UNKNOWN.
+struct profile {
+  uint64_t peak_bytes; // held when the process was at its peak
+  uint64_t allocated_bytes, temporary_blocks, guarded_blocks;
+  uint64_t leaked_bytes; // known only after a leak check
+};
+
 struct totals {
   struct usage usage;
   uint64_t peak_live_bytes, committed_bytes, active_bytes, dirty_bytes, reserved_bytes;
   uint64_t resident_bytes, quarantined_bytes, metadata_bytes, purged_bytes;
   uint64_t unlisted_blocks, pages, segments, threads, errors;
   double fragmentation; // the part of the committed bytes that is neither live nor quarantined
+
+  // Each may be UNKNOWN.
+  struct profile profile;        // of all sites
+  uint64_t sites, guarded_sites; // those that have allocated, and that have had a guarded block
+  uint64_t guard_budget_bytes, guard_used_bytes;
+  double guarded_share; // of the sites; NAN if unknown
 };
 
 struct class_row {
@@ -50,6 +69,8 @@ struct site_row {
   uint64_t id;
   struct stack stack;
   struct usage usage;
+  struct profile profile;
+  bool is_estimate;
 };
 
 struct error_row {
@@ -67,6 +88,8 @@ struct process_info {
   enum source_state state;
   const char *mode_name, *cause_name, *state_name;
   uint64_t started_ns, time_ns, uptime_ns;
+  uint64_t peak_uptime_ns; // may be UNKNOWN
+  uint64_t sample_bytes;   // if not 0, the figures of sites are estimates
 };
 
 // Empty when zeroed. Its stacks last until the source's next sample.
@@ -78,6 +101,7 @@ struct summary {
   ARRAY_OF(struct site_row) sites;     // by the index of the record
   ARRAY_OF(struct error_row) errors;   // the latest first
   bool has_sites;
+  bool has_rest; // the smaller sites are summed up in one
   // What the figures leave out.
   bool is_full[SECTION_END];
   uint64_t unreadable_records;
@@ -96,6 +120,10 @@ struct thread_row *find_thread(const struct summary *summary, uint64_t tid);
 void measure_rates(struct summary *now, const struct summary *then, uint64_t elapsed_ns);
 void measure_growth(struct summary *now, const struct summary *then);
 void measure_usage_growth(struct usage *now, const struct usage *then);
+
+static inline bool has_been_used(const struct usage *usage) {
+  return usage->allocations > 0 || usage->growth_blocks != 0 || usage->growth_bytes != 0;
+}
 
 static inline double ratio_of(uint64_t part, uint64_t whole) {
   return whole == 0 ? 0 : (double)MIN(part, whole) / (double)whole;

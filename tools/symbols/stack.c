@@ -62,6 +62,20 @@ void call_short_name(const struct call *call, char *name, size_t capacity) {
   free(raw);
 }
 
+bool is_in_system_library(const struct call *call) {
+  static const char *const libraries[] = {"libc.so", "libstdc++.so", "libc++.so"};
+  for (size_t i = 0; call->module && i < COUNT_OF(libraries); i++)
+    if (strncmp(basename(call->module->path), libraries[i], strlen(libraries[i])) == 0) return true;
+  return call->file && (strstr(call->file, "/include/c++/") || strstr(call->file, "/usr/include/"));
+}
+
+bool is_start_up(const struct call *call) {
+  static const char *const prefixes[] = {"__libc_start_", "start_thread"};
+  for (size_t i = 0; call->function && i < COUNT_OF(prefixes); i++)
+    if (strncmp(call->function, prefixes[i], strlen(prefixes[i])) == 0) return true;
+  return false;
+}
+
 static const char *innermost_function(const struct stack *stack) {
   const struct call *call = next_call(&(struct stack_walk){.stack = stack});
   return call && call->function ? call->function : "";
