@@ -18,14 +18,16 @@ include lib/local.am
 include tools/local.am
 include tests/local.am
 include tests/bench/local.am
+include tests/heapbugs/local.am
+include tests/scripts/local.am
 
 # Automake removes files but no folders, and this one is ours alone.
 uninstall-hook:
 	rmdir '$(DESTDIR)$(pkglibdir)' 2>/dev/null || true
 
-EXTRA_DIST += docs quickstart scripts/install-packages examples/use_after_free.c \
-  .ci/run .ci/lint .ci/layers .clang-format .clang-tidy
-EXTRA_DIST += examples/growing_cache.c examples/overflow.c
+EXTRA_DIST += docs quickstart scripts/check-layers scripts/install-packages \
+  examples/growing_cache.c examples/overflow.c examples/use_after_free.c \
+  .ci/layers .ci/lint .ci/run .clang-format .clang-tidy
 CLEANFILES += example quickstart.log lint.log lint-flags
 
 # The preprocessor flags of every target, quoted for the shell that runs .ci/lint.

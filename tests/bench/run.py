@@ -21,6 +21,7 @@ import allocators
 import measure
 import targets
 from measure import Case, Results
+from tables import print_table
 from workloads import FULL_SIZE, PATTERNS, REAL_PROGRAMS, SELF_TIMED, WORKLOADS
 
 SETS = {"real": REAL_PROGRAMS, "patterns": PATTERNS}
@@ -87,13 +88,6 @@ def choose_cases(arguments: argparse.Namespace) -> list[Case]:
 
 def table_order(case: Case) -> tuple[int, int]:
     return allocators.ALLOCATORS.index(case.allocator), WORKLOADS.index(case.workload)
-
-
-def print_table(rows: Sequence[Sequence[str]]) -> None:
-    widths = [max(3, *map(len, column)) for column in zip(*rows)]
-    for row in (rows[0], ["-" * width for width in widths], *rows[1:]):
-        print("|", " | ".join(cell.ljust(width) for cell, width in zip(row, widths)), "|")
-    print()
 
 
 def print_ratios(title: str, names: Sequence[str], cases: list[Case], results: Results) -> None:
