@@ -10,6 +10,7 @@ import contextlib
 import fcntl
 import hashlib
 import os
+import re
 import resource
 import shlex
 import shutil
@@ -41,6 +42,8 @@ FUZZ_CC = shlex.split(_build["fuzz_cc"])  # empty without libFuzzer
 # The modes that differ in this build.
 MODES = ("secure", "debug", "guard") if SECURE else ("secure",)
 TIMEOUT = 120
+COMPILE_TIMEOUT = 400  # some tests compile the whole engine with sanitizers
+HEADER_LINE = re.compile(r"^\.+ (.*)\n", re.MULTILINE)
 
 needs_checks = unittest.skipUnless(SECURE, "built with --disable-secure")
 needs_libdw = unittest.skipUnless(HAVE_LIBDW, "built without libdw")
@@ -66,21 +69,27 @@ def compile_program(source, *flags, compiler=None):
     command += [f"-I{SOURCE_DIR}/lib", f"-I{BUILD_DIR}", str(source), *map(str, flags)]
     folder = BUILD_DIR / "tests/compiled" / hashlib.sha256(repr(command).encode()).hexdigest()[:12]
     folder.mkdir(parents=True, exist_ok=True)
-    program, rules = folder / source.stem, folder / "inputs.d"
+    program, record = folder / source.stem, folder / "inputs"
     with open(folder / "lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        if not _is_current(program, rules):
-            rules.unlink(missing_ok=True)
-            check_output([*command, "-o", program])
-            rules.write_text(check_output([*command, "-MM", "-w"]))
+        if not _is_current(program, record):
+            record.unlink(missing_ok=True)
+            record.write_text("\n".join(_compile(command, program)))
     return program
 
 
-def _is_current(program, rules):
+def _compile(command, program):
+    """Returns the files that went in: those on the command line, and the headers that -H lists."""
+    result = run([*command, "-H", "-o", program], timeout=COMPILE_TIMEOUT)
+    if result.returncode != 0:
+        raise AssertionError(f"{shlex.join(command)}\n{HEADER_LINE.sub('', result.stderr)}")
+    return {*filter(os.path.isfile, command), *HEADER_LINE.findall(result.stderr)}
+
+
+def _is_current(program, record):
     try:
-        words = shlex.split(rules.read_text().replace("\\\n", " "))
-        inputs = [Path(word) for word in words if not word.endswith(":")]
-        return all(path.stat().st_mtime_ns <= program.stat().st_mtime_ns for path in inputs)
+        built = program.stat().st_mtime_ns
+        return all(os.stat(path).st_mtime_ns <= built for path in record.read_text().splitlines())
     except FileNotFoundError:
         return False
 

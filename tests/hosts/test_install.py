@@ -47,7 +47,9 @@ class Install(unittest.TestCase):
         # In the source tree and with clang, because the main build is neither.
         configure = ["./configure", f"--prefix={cls.prefix}", f"--libdir={cls.prefix}/lib/arch"]
         configure += ["CC=clang"] if shutil.which("clang") else []
-        support.check_output(configure, cwd=cls.source)
+        # These only save time.
+        configure += ["--disable-dependency-tracking", "CFLAGS=-O2", "FUZZ_CC=none"]
+        support.check_output(["sh", *configure], cwd=cls.source, env={"CONFIG_SHELL": "/bin/sh"})
         make(cls.source, "install")
         cls.source.rename(cls.hidden)
 
