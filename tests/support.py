@@ -65,7 +65,9 @@ def compile_program(source, *flags, compiler=None):
     """
     source = SOURCE_DIR / source
     compiler = compiler or (CC if source.suffix == ".c" else CXX)
-    command = [*compiler, "-g", "-O0", "-fno-builtin", "-pthread", "-D_GNU_SOURCE"]
+    # A sanitizer's report needs only lines, and the rest is slow to compile.
+    debug = "-g1" if any(str(flag).startswith("-fsanitize=") for flag in flags) else "-g"
+    command = [*compiler, debug, "-O0", "-fno-builtin", "-pthread", "-D_GNU_SOURCE"]
     command += [f"-I{SOURCE_DIR}/lib", f"-I{BUILD_DIR}", str(source), *map(str, flags)]
     folder = BUILD_DIR / "tests/compiled" / hashlib.sha256(repr(command).encode()).hexdigest()[:12]
     folder.mkdir(parents=True, exist_ok=True)
