@@ -17,7 +17,8 @@ enum activity {
   IN_ERROR_HOOK = 1 << 5,
   IN_DEFERRED_FREE_HOOK = 1 << 6,
   IN_LEAK_CHECK = 1 << 7,
-  IN_VERIFY = 1 << 8, // on_error does not apply to what is reported
+  IN_VERIFY = 1 << 8,    // on_error does not apply to what is reported
+  IN_REOPENING = 1 << 9, // faults on guards are meant, and go unreported
   CLOSES_FAST_PATHS = IN_PRIVATE_CALL | IN_EXIT_CHECK | IN_THREAD_END,
 };
 

@@ -10,8 +10,10 @@
   OPTION(stack_depth, NUMBER, "16", "1-64", "frames recorded for each allocation and free")        \
   OPTION(junk, SIZE, "512K", "SIZE", "how much of each new block is filled with junk")             \
   OPTION(check_libc, FLAG, "1", "0|1", "check the heap arguments of memcpy, strcpy and the like")  \
+  OPTION(check_overlap, FLAG, "1", "0|1", "report overlapping arguments of memcpy and the like")   \
   OPTION(alloc_dealloc_mismatch, FLAG, "1", "0|1", "report mixed malloc, new and new[]")           \
-  OPTION(new_delete_type_mismatch, FLAG, "1", "0|1", "report a sized delete of the wrong size")    \
+  OPTION(new_delete_type_mismatch, FLAG, "1", "0|1",                                               \
+         "report a delete of the wrong size or alignment")                                         \
   OPTION(leaks, FLAG, "0", "0|1", "report unreachable blocks at exit")                             \
   OPTION(guard_side, CHOICE, "above", "above|below", "which end of a block touches its guard")     \
   OPTION(guard_align, POWER, "16", "1-4096", "alignment of guarded blocks; 1 is byte-exact")       \

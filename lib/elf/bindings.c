@@ -48,7 +48,7 @@ uintptr_t find_previous(const char *name) {
   return first;
 }
 
-void *find_next(const char *name) {
+void *find_next_up_to_libc(const char *name) {
   struct loaded_object object, libc;
   bool searching = find_ends(&object, &libc);
   while (searching && object.map != libc.map) {
@@ -56,7 +56,12 @@ void *find_next(const char *name) {
     uintptr_t function = searching ? object_function(&object, name) : 0;
     if (function) return (void *)function;
   }
-  return ask_loader(name);
+  return NULL;
+}
+
+void *find_next(const char *name) {
+  void *function = find_next_up_to_libc(name);
+  return function ? function : ask_loader(name);
 }
 
 static bool shield(const struct loaded_object *self, const char *name, const uintptr_t *slot,

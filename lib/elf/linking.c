@@ -8,6 +8,7 @@
 #include <sys/mman.h>
 
 enum { HASH_SEED = 5381, HASH_FACTOR = 33, ENDS_CHAIN = 1, OLD_VERSION = 0x8000 };
+enum { RELOCATION_TABLES = 2 };
 
 bool object_find_libc(struct loaded_object *libc) {
   return loader_find((uintptr_t)gnu_get_libc_version(), libc);
@@ -62,16 +63,19 @@ uintptr_t object_function(const struct loaded_object *object, const char *name) 
   return ((uintptr_t(*)(uint64_t))address)(getauxval(AT_HWCAP));
 }
 
+static const Elf64_Rela *relocations(const struct loaded_object *object, size_t table,
+                                     size_t *count) {
+  const Elf64_Rela *entries = (const void *)dynamic_address(object, table ? DT_RELA : DT_JMPREL);
+  *count = entries ? dynamic_value(object, table ? DT_RELASZ : DT_PLTRELSZ) / sizeof *entries : 0;
+  return entries;
+}
+
 bool object_visit_bindings(const struct loaded_object *object, binding_visitor *visit,
                            void *context) {
-  static const struct {
-    int64_t start, size;
-  } tables[] = {{DT_JMPREL, DT_PLTRELSZ}, {DT_RELA, DT_RELASZ}};
   const Elf64_Sym *symbols = (const Elf64_Sym *)dynamic_address(object, DT_SYMTAB);
   const char *names = (const char *)dynamic_address(object, DT_STRTAB);
-  for (size_t table = 0; symbols && names && table < COUNT_OF(tables); table++) {
-    const Elf64_Rela *entries = (const Elf64_Rela *)dynamic_address(object, tables[table].start);
-    size_t count = entries ? dynamic_value(object, tables[table].size) / sizeof *entries : 0;
+  for (size_t table = 0, count; symbols && names && table < RELOCATION_TABLES; table++) {
+    const Elf64_Rela *entries = relocations(object, table, &count);
     for (size_t i = 0; i < count; i++) {
       size_t symbol = ELF64_R_SYM(entries[i].r_info);
       const uintptr_t *slot = (const uintptr_t *)(object->map->l_addr + entries[i].r_offset);
@@ -79,6 +83,38 @@ bool object_visit_bindings(const struct loaded_object *object, binding_visitor *
     }
   }
   return true;
+}
+
+// The number by which the object's symbols ask for libc's `version`; 0 if none does.
+static Elf64_Half needed_version(const struct loaded_object *object, const char *version) {
+  const char *names = (const char *)dynamic_address(object, DT_STRTAB);
+  for (uintptr_t at = dynamic_address(object, DT_VERNEED); at && names;) {
+    const Elf64_Verneed *file = (const Elf64_Verneed *)at;
+    uintptr_t entry = at + file->vn_aux;
+    for (size_t i = 0; name_after(names + file->vn_file, "libc.so") && i < file->vn_cnt; i++) {
+      const Elf64_Vernaux *needed = (const Elf64_Vernaux *)entry;
+      if (name_is(names + needed->vna_name, version)) return needed->vna_other;
+      entry += needed->vna_next;
+    }
+    at = file->vn_next ? at + file->vn_next : 0;
+  }
+  return 0;
+}
+
+bool object_binds_version(const struct loaded_object *object, const char *name,
+                          const char *version) {
+  const Elf64_Half *versions = (const Elf64_Half *)dynamic_address(object, DT_VERSYM);
+  const Elf64_Sym *symbols = (const Elf64_Sym *)dynamic_address(object, DT_SYMTAB);
+  const char *names = (const char *)dynamic_address(object, DT_STRTAB);
+  Elf64_Half wanted = versions && symbols && names ? needed_version(object, version) : 0;
+  for (size_t table = 0, count; wanted && table < RELOCATION_TABLES; table++) {
+    const Elf64_Rela *entries = relocations(object, table, &count);
+    for (size_t i = 0; i < count; i++) {
+      size_t symbol = ELF64_R_SYM(entries[i].r_info);
+      if (versions[symbol] == wanted && name_is(names + symbols[symbol].st_name, name)) return true;
+    }
+  }
+  return false;
 }
 
 bool object_unseal(const struct loaded_object *object, bool writable) {

@@ -28,5 +28,8 @@ typedef bool binding_visitor(const struct loaded_object *object, const char *nam
 // Returns false if the visitor stopped it.
 bool object_visit_bindings(const struct loaded_object *object, binding_visitor *visit,
                            void *context);
+// Whether the object's references to `name` ask for this version of it.
+bool object_binds_version(const struct loaded_object *object, const char *name,
+                          const char *version);
 // Makes the object's slots writable, or read-only again.
 bool object_unseal(const struct loaded_object *object, bool writable);

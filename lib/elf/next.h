@@ -7,6 +7,9 @@
 // any other can first be used in a signal handler, or after fork or vfork.
 COLD void *find_next(const char *name);
 
+// NULL for such a name.
+COLD void *find_next_up_to_libc(const char *name);
+
 // The definition that hides ours, in the program or an earlier library; 0 if there is none.
 uintptr_t find_previous(const char *name);
 

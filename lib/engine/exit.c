@@ -3,6 +3,8 @@
 #include "base/options.h"
 #include "base/os/os.h"
 #include "debug/check.h"
+#include "engine/fatal_signals.h"
+#include "engine/faults.h"
 #include "engine/start.h"
 #include "leaks/leak_check.h"
 #include "report/report.h"
@@ -40,6 +42,22 @@ void exit_check_heap(const char *moment, void (*before_report)(void)) {
   context_leave(outer);
 }
 
+void exit_check_before_exec(const void *arguments) {
+  static struct {
+    const void *arguments;
+    uint64_t traffic;
+  } last;
+  if (!debugging() || this_thread.locks_held || !process_owns_heap()) return;
+  uint64_t traffic = this_thread.traffic.allocated + this_thread.traffic.freed;
+  if (arguments && arguments == load_relaxed(&last.arguments) &&
+      traffic == load_relaxed(&last.traffic))
+    return;
+  fatal_signals_give_way();
+  check_heap_abruptly("the check before exec", NULL);
+  store_relaxed(&last.arguments, arguments);
+  store_relaxed(&last.traffic, traffic);
+}
+
 static void at_exit(int status, void *unused) {
   (void)status;
   note_exit(unused);
@@ -48,6 +66,7 @@ static void at_exit(int status, void *unused) {
     if (options.dump_at_exit[0]) dump();
     exit_check_heap("the exit check", save_output);
   }
+  fatal_signals_give_way();
   report_finish();
 }
 

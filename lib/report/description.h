@@ -6,7 +6,7 @@
 #include "report/error.h"
 
 enum {
-  MOST_FACTS = 12,
+  MOST_FACTS = 16,
   MOST_NOTES = 6,
   MOST_STACKS_SHOWN = 3,
   BYTES_PER_ROW = 16,

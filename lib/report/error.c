@@ -11,5 +11,7 @@ const char *const kind_names[ERROR_KINDS] = {
     [ERROR_FREE_LIST] = "free-list-corruption",
     [ERROR_WILD_ACCESS] = "wild-heap-access",
     [ERROR_INVALID_HEAP] = "invalid-heap",
+    [ERROR_OVERLAP] = "param-overlap",
+    [ERROR_UNWRITTEN] = "uninitialized-output",
     [ERROR_LEAK] = "memory-leak",
 };

@@ -3,6 +3,7 @@
 
 #include "base/arch/arch.h"
 #include "base/family.h"
+#include "base/range.h"
 #include "trace/stack.h"
 
 enum error_kind {
@@ -16,6 +17,8 @@ enum error_kind {
   ERROR_FREE_LIST,       // free-list-corruption
   ERROR_WILD_ACCESS,     // wild-heap-access: a fault on one of our guards with no block near
   ERROR_INVALID_HEAP,    // invalid-heap: a first-class heap that the caller may not use
+  ERROR_OVERLAP,         // param-overlap, after the function's name
+  ERROR_UNWRITTEN,       // uninitialized-output: the program always goes on
   ERROR_LEAK,            // memory-leak: only through report_leaks
 };
 
@@ -48,7 +51,10 @@ struct error {
   uintptr_t address;    // the first bad byte, or the pointer that was passed
   size_t length;        // of the bad bytes; 0 if unknown
   size_t claimed_size;  // ERROR_SIZE_MISMATCH: what the caller said
-  const char *heap;     // ERROR_INVALID_HEAP: what it is, as in "a heap that was destroyed"
+  // ERROR_SIZE_MISMATCH, if they differ: those given to new and to delete, 0 for none.
+  size_t alignment, claimed_alignment;
+  struct range source; // ERROR_OVERLAP: what is copied. ERROR_UNWRITTEN: all that is sent.
+  const char *heap;    // ERROR_INVALID_HEAP: what it is, as in "a heap that was destroyed"
   struct error_block block;
   bool in_heap; // with no block: the address is in memory that the allocator keeps for blocks
   // `address` is a pointer made of poison or junk, and `block` where it was probably read from.

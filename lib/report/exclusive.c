@@ -15,6 +15,7 @@ static CACHE_ALIGNED char stack[STACK_BYTES];
 static uintptr_t caller_stack;
 // A process id and not a flag, because a child of vfork shares it with its parent.
 static uint32_t ending_process;
+static void (*ending_handler)(int number, siginfo_t *signal, void *context);
 
 // The frame pointer keeps the old stack, so unwinders find their way back to the caller.
 HIDDEN void report_call_on_stack(void *argument, void (*work)(void *), char *top);
@@ -36,7 +37,7 @@ static uint64_t signals_to_hold(void) {
     if (!(ENDING_SIGNALS & SIGNAL_BIT(number))) continue;
     struct kernel_action action = {0};
     signal_set_action(number, NULL, &action);
-    if (!action.handler) held &= ~SIGNAL_BIT(number);
+    if (!action.handler || action.handler == ending_handler) held &= ~SIGNAL_BIT(number);
   }
   return held;
 }
@@ -58,6 +59,10 @@ bool run_exclusively(void (*work)(void *), void *argument) {
   if (!last) signals_mask(SIG_SETMASK, former_mask);
   errno = saved_errno;
   return true;
+}
+
+void exclusive_tolerate_handler(void (*handler)(int number, siginfo_t *signal, void *context)) {
+  ending_handler = handler;
 }
 
 uintptr_t exclusive_caller_stack(void) { return caller_stack; }

@@ -199,6 +199,63 @@ static void explain_family_mismatch(struct description *description, const struc
                        families[error->block.family].releaser);
 }
 
+static void add_alignment(struct text *out, size_t alignment) {
+  text_format(out, alignment ? "alignment %zu" : "no alignment", alignment);
+}
+
+static void explain_alignment_mismatch(struct description *description, const struct error *error) {
+  struct text *out = &description->summary;
+  text_format(out, "%s called with ", function_of(error));
+  add_alignment(out, error->claimed_alignment);
+  text_add(out, " on ");
+  add_block(out, &error->block, false);
+  text_add(out, " that was allocated with ");
+  add_alignment(out, error->alignment);
+  description_add_number(description, "alignment", error->alignment);
+  description_add_number(description, "claimed_alignment", error->claimed_alignment);
+  description_add_note(description,
+                       "delete must get the same std::align_val_t as new. The usual causes are "
+                       "new (std::align_val_t(N)) with a plain delete, a base class that has no "
+                       "virtual destructor, and code built partly before C++17. To let this pass, "
+                       "set new_delete_type_mismatch=0.");
+}
+
+static void add_source(struct description *description, struct range source) {
+  description_add_fact(
+      description, (struct fact){"source", FACT_ADDRESS, true, .number = (int64_t)source.start});
+  description_add_number(description, "source_length", source.end - source.start);
+}
+
+static void explain_overlap(struct description *description, const struct error *error) {
+  struct text *out = &description->summary;
+  uintptr_t to = error->address, from = error->source.start;
+  text_format(out, "%s called with a source and a destination that share ", function_of(error));
+  text_add_count(out, min_size(to + error->length, error->source.end) - max_size(to, from), "byte");
+  text_add(out, error->block.start ? " of " : ", at ");
+  if (error->block.start)
+    add_block(out, &error->block, false);
+  else
+    add_word(description, "place", place_describe(out, to, false).name);
+  add_source(description, error->source);
+  description_add_note(description,
+                       "The result depends on the processor and on the version of libc. memmove "
+                       "allows overlap. To let this pass, set check_overlap=0.");
+}
+
+static void explain_unwritten(struct description *description, const struct error *error) {
+  struct text *out = &description->summary;
+  text_format(out, "%s sends ", function_of(error));
+  text_add_count(out, error->length, "uninitialised byte");
+  text_format(out, " out of the process, at offset %zu of its %zu",
+              error->address - error->source.start, error->source.end - error->source.start);
+  add_source(description, error->source);
+  description_add_note(description,
+                       "They hold what Heapward fills new blocks with%s. The usual causes are "
+                       "padding in a structure, and a length that counts more than was stored.",
+                       error->block.start ? ", though they may have been copied from another block"
+                                          : ", so they were copied from the heap");
+}
+
 static void explain_size_mismatch(struct description *description, const struct error *error) {
   struct text *out = &description->summary;
   text_format(out, "%s called with size %zu on ", function_of(error), error->claimed_size);
@@ -217,7 +274,14 @@ static void explain_kind(struct description *description, const struct error *er
   case ERROR_DOUBLE_FREE: explain_double_free(out, error); break;
   case ERROR_INVALID_FREE: explain_invalid_free(description, error); break;
   case ERROR_FAMILY_MISMATCH: explain_family_mismatch(description, error); break;
-  case ERROR_SIZE_MISMATCH: explain_size_mismatch(description, error); break;
+  case ERROR_SIZE_MISMATCH:
+    if (error->alignment != error->claimed_alignment)
+      explain_alignment_mismatch(description, error);
+    else
+      explain_size_mismatch(description, error);
+    break;
+  case ERROR_OVERLAP: explain_overlap(description, error); break;
+  case ERROR_UNWRITTEN: explain_unwritten(description, error); break;
   case ERROR_INVALID_HEAP:
     text_format(out, "%s called on %s", function_of(error), error->heap);
     break;
@@ -278,11 +342,20 @@ static void suggest_rerun(struct description *description, const struct error *e
   }
 }
 
+// AddressSanitizer has a word for each function's overlap.
+static const char *kind_of(const struct error *error) {
+  static char bytes[48];
+  if (error->kind != ERROR_OVERLAP) return kind_names[error->kind];
+  struct text kind = text_in(bytes, sizeof bytes);
+  text_format(&kind, "%s-%s", function_of(error), kind_names[error->kind]);
+  return bytes;
+}
+
 struct description *explain_error(const struct error *error, struct stack here) {
   static const char *const accesses[] = {[ACCESS_READ] = "read", [ACCESS_WRITE] = "write"};
   static const char *const moments[] = {
       [FOUND_AT_INSTRUCTION] = "instruction", [FOUND_AT_CALL] = "call", [FOUND_LATER] = "later"};
-  struct description *description = description_begin(TOPIC_ERROR, kind_names[error->kind]);
+  struct description *description = description_begin(TOPIC_ERROR, kind_of(error));
   if (found_in_passing(error)) add_history(description, &error->block);
   add_here(description, error, here);
   if (!found_in_passing(error)) add_history(description, &error->block);

@@ -68,7 +68,8 @@ static void publish_stack(uint64_t *frames, struct stack stack) {
     frames[i] = i < stack.depth ? stack.frames[i] : 0;
 }
 
-static void publish(const struct error *error, struct stack here, const char *summary) {
+static void publish(const struct error *error, struct stack here,
+                    const struct description *description) {
   struct region_error *record =
       region_record(SECTION_ERRORS, (uint32_t)(published % REGION_ERRORS));
   sites_publish_modules();
@@ -80,9 +81,9 @@ static void publish(const struct error *error, struct stack here, const char *su
   record->block_start = error->block.start;
   record->block_size = error->block.size == SIZE_UNKNOWN ? 0 : error->block.size;
   struct text field = text_in(record->kind, sizeof record->kind);
-  text_add(&field, kind_names[error->kind]);
+  text_add(&field, description->kind);
   field = text_in(record->summary, sizeof record->summary);
-  text_add(&field, summary);
+  text_add(&field, description->summary.bytes);
   publish_stack(record->frames[REGION_STACK_HERE], here);
   publish_stack(record->frames[REGION_STACK_ALLOCATED],
                 stack_by_id(error->block.allocated_by.stack));
@@ -107,7 +108,7 @@ static void save_snapshot(struct description *description) {
 
 static void prepare_notice(struct error_job *job, const struct description *description) {
   struct text text = log_render(description);
-  job->notice = (struct error_notice){job->error, description->kind, "", ""};
+  job->notice = (struct error_notice){job->error, kind_names[job->error->kind], "", ""};
   size_t size = align_up(PHRASE_BYTES + text.length + 1, os_page_size);
   char *copy = (char *)os_map(size, 0);
   if (!copy) return;
@@ -130,6 +131,10 @@ static bool is_suppressed(const struct error *error, struct stack here) {
   return false;
 }
 
+static bool stops_program(const struct error *error) {
+  return options.on_error != ON_ERROR_CONTINUE && error->kind != ERROR_UNWRITTEN;
+}
+
 static void handle_error(void *argument) {
   struct error_job *job = argument;
   const struct error *error = job->error;
@@ -141,13 +146,13 @@ static void handle_error(void *argument) {
     repeats_count_suppressed();
     return;
   }
-  if (options.on_error == ON_ERROR_CONTINUE) {
+  if (!stops_program(error)) {
     store_relaxed(&exit_fails, true);
     if (!repeats_count(error, here)) return;
   }
 
   struct description *description = explain_error(error, here);
-  publish(error, here, description->summary.bytes);
+  publish(error, here, description);
   description_name_frames(description);
   if (options.dump_on_error[0]) save_snapshot(description);
   log_write(description);
@@ -155,8 +160,7 @@ static void handle_error(void *argument) {
   // A hook or a debugger may want a report of its own.
   if (job->calls_hooks)
     prepare_notice(job, description);
-  else if (!is_inside(IN_VERIFY) &&
-           (options.on_error == ON_ERROR_ABORT || options.on_error == ON_ERROR_EXIT))
+  else if (!is_inside(IN_VERIFY) && stops_program(error) && options.on_error != ON_ERROR_PAUSE)
     exclusive_make_last();
 }
 
@@ -171,6 +175,7 @@ static void call_hooks(const struct error_job *job) {
 }
 
 void report_error(const struct error *error) {
+  if (is_inside(IN_REOPENING)) return;
   struct error_job job = {.error = error};
   for (size_t i = 0; i < LISTENER_COUNT && !is_inside(IN_ERROR_HOOK); i++)
     if (load_relaxed(&hooks.on_error[i])) job.calls_hooks = true;
@@ -181,7 +186,7 @@ void report_error(const struct error *error) {
   }
   if (!job.reported) return;
   if (job.calls_hooks) call_hooks(&job);
-  if (options.on_error != ON_ERROR_CONTINUE && !is_inside(IN_VERIFY)) outcome_stop();
+  if (stops_program(error) && !is_inside(IN_VERIFY)) outcome_stop();
 }
 
 static void write_address(void *argument) {

@@ -1,11 +1,17 @@
 // usage: libc_calls [fit | CALL over|under|freed]
 // Each call touches exactly `size` bytes at `at`. `fit` makes them all on blocks that are just
 // large enough, and with no argument they are listed.
+#include <dlfcn.h>
 #include <fcntl.h>
+#include <poll.h>
+#include <spawn.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/random.h>
 #include <sys/socket.h>
+#include <sys/syscall.h>
+#include <sys/uio.h>
 #include <unistd.h>
 #include <wchar.h>
 
@@ -51,6 +57,41 @@ static int socket_with_text(void) {
 static char *emptied(void) { return memset(at, 0, sizeof(wchar_t)); }
 static int arrived(ssize_t count) { return count == (ssize_t)size && strcmp(at, text) == 0; }
 
+static ssize_t scatter(void) {
+  struct iovec parts[] = {{spare, 0}, {at, AMPLE}, {spare, AMPLE}};
+  return readv(file_of_text(size), parts, 3);
+}
+
+static ssize_t receive_message(void) {
+  struct msghdr message = {.msg_iov = &(struct iovec){at, AMPLE}, .msg_iovlen = 1};
+  return recvmsg(socket_with_text(), &message, 0);
+}
+
+static ssize_t receive_messages(void) {
+  struct mmsghdr all[2] = {{.msg_hdr = {.msg_iov = &(struct iovec){at, AMPLE}, .msg_iovlen = 1}}};
+  return recvmmsg(socket_with_text(), all, 2, MSG_DONTWAIT, NULL) == 1 ? (ssize_t)all[0].msg_len
+                                                                       : -1;
+}
+
+static ssize_t send_message(void) {
+  int ends[2];
+  struct msghdr message = {.msg_iov = &(struct iovec){at, size}, .msg_iovlen = 1};
+  return socketpair(AF_UNIX, SOCK_DGRAM, 0, ends) == 0 ? sendmsg(ends[0], &message, 0) : -1;
+}
+
+static int spawn_with(char *argument) {
+  pid_t child;
+  return posix_spawn(&child, "/", NULL, NULL, (char *[]){"name", argument, NULL}, environ);
+}
+
+// Ours stands in where libc has no such function.
+static size_t truncating_copy(char *to, const char *from, size_t limit) {
+  size_t (*copy)(char *, const char *, size_t) = dlsym(RTLD_DEFAULT, "strlcpy");
+  return copy ? copy(to, from, limit) : strlen(strcpy(to, from));
+}
+
+static int by_byte(const void *a, const void *b) { return *(const char *)a - *(const char *)b; }
+
 // CALL(label, function in the report, a condition that makes the call).
 #define WRITES(CALL)                                                                               \
   CALL(memcpy, memcpy, memcpy(at, text, size) == at)                                               \
@@ -78,6 +119,12 @@ static int arrived(ssize_t count) { return count == (ssize_t)size && strcmp(at, 
   CALL(fgets, fgets, fgets(at, AMPLE, stream_of_text(size - 1)) == at && !strcmp(at, text))        \
   CALL(fgets_of_nuls, fgets,                                                                       \
        (text[1] = 0, text[size - 2] = '\n', fgets(at, AMPLE, stream_of_text(size + 9)) == at))     \
+  CALL(readv, readv, arrived(scatter()))                                                           \
+  CALL(recvmsg, recvmsg, arrived(receive_message()))                                               \
+  CALL(recvmmsg, recvmmsg, arrived(receive_messages()))                                            \
+  CALL(raw_read, read, arrived(syscall(SYS_read, file_of_text(size), at, (size_t)AMPLE)))          \
+  CALL(getrandom, getrandom, getrandom(at, size, 0) > 0)                                           \
+  CALL(strlcpy, strlcpy, truncating_copy(at, text, AMPLE) == size - 1)                             \
   CALL(memcpy_chk, memcpy, __memcpy_chk(at, text, size, AMPLE) == at)                              \
   CALL(memset_chk, memset, __memset_chk(at, 0, size, AMPLE) == at)                                 \
   CALL(strcpy_chk, strcpy, __strcpy_chk(at, text, AMPLE) == at)                                    \
@@ -105,6 +152,23 @@ static int arrived(ssize_t count) { return count == (ssize_t)size && strcmp(at, 
   CALL(strrchr, strrchr, strrchr(at, 'a') == at + size - 2)                                        \
   CALL(strstr_for, strstr, strstr(text, at) == text)                                               \
   CALL(write, write, write(fileno(sink), at, size) == (ssize_t)size)                               \
+  CALL(writev, writev, writev(fileno(sink), &(struct iovec){at, size}, 1) == (ssize_t)size)        \
+  CALL(sendmsg, sendmsg, send_message() == (ssize_t)size)                                          \
+  CALL(setsockopt, setsockopt, setsockopt(-1, 0, 0, at, (socklen_t)size) == -1)                    \
+  CALL(poll, poll, poll((struct pollfd *)(void *)at, size / sizeof(struct pollfd), 0) >= -1)       \
+  CALL(open, open, open(at, O_RDONLY) == -1)                                                       \
+  CALL(raw_openat, openat, syscall(SYS_openat, AT_FDCWD, at, O_RDONLY) == -1)                      \
+  CALL(rename, rename, rename("", at) == -1)                                                       \
+  CALL(fopen, fopen, !fopen(at, "r"))                                                              \
+  CALL(execv, execv, execv("/", (char *[]){"name", at, NULL}) == -1)                               \
+  CALL(execlp, execlp, execlp("/", "name", at, NULL) == -1)                                        \
+  CALL(posix_spawn, posix_spawn, spawn_with(at) != 0)                                              \
+  CALL(strspn, strspn, strspn(at, "a") == size - 1)                                                \
+  CALL(memmem, memmem, memmem(at, AMPLE, "a", 2) == at + size - 2)                                 \
+  CALL(memrchr, memrchr, memrchr(at, 'a', size) == at + size - 2)                                  \
+  CALL(strtoul, strtoul, strtoul(at, &spare_text, 16) && spare_text == at + size - 1)              \
+  CALL(sscanf, sscanf, sscanf(at, "%d", (int *)spare) == 0)                                        \
+  CALL(qsort, qsort, (qsort(at, size / 2, 2, by_byte), *at))                                       \
   CALL(fwrite, fwrite, fwrite(at, size, 1, sink) == 1)                                             \
   CALL(fputs, fputs, fputs(at, sink) >= 0)                                                         \
   CALL(fprintf, fprintf,                                                                           \

@@ -18,6 +18,11 @@ MISTAKES = {
     "base": "new-delete-type-mismatch.*size 8 on a 40-byte block",
     "array-size": "new-delete-type-mismatch.*size 11 on a 10-byte block",
 }
+ALIGNMENTS = {
+    "alignment-missing": "new-delete-type-mismatch.*no alignment on .* with alignment 64",
+    "alignment-wrong": "new-delete-type-mismatch.*alignment 32 on .* with alignment 64",
+    "alignment-unasked": "new-delete-type-mismatch.*alignment 16 on .* with no alignment",
+}
 
 
 def build(name, *flags):
@@ -42,7 +47,7 @@ class Case(unittest.TestCase):
         for mode in modes:
             with self.subTest(mistake=mistake, mode=mode):
                 result = support.run([program, mistake], mode, "symbolize=0")
-                self.assertRegex(result.stderr, "(?s)ERROR: " + MISTAKES[mistake])
+                self.assertRegex(result.stderr, "(?s)ERROR: " + (MISTAKES | ALIGNMENTS)[mistake])
                 self.assertEqual(result.returncode, -signal.SIGABRT)
 
 
@@ -108,6 +113,11 @@ class Mismatches(Case):
     def test_are_found(self):
         for mistake in MISTAKES:
             self.assert_found(trader(), mistake)
+
+    def test_of_alignment_are_found(self):
+        for mistake in ALIGNMENTS:
+            self.assert_found(trader(), mistake, ["debug", "guard"])
+            self.assert_silent([trader(), mistake], "new_delete_type_mismatch=0")
 
     def test_can_be_allowed(self):
         self.assert_silent([trader(), "new-free"], "alloc_dealloc_mismatch=0")

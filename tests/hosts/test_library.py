@@ -10,6 +10,7 @@ import support
 BEYOND_LIBC = re.compile(
     r"hw_\w+|mi_\w+|(m|r|x|s|d|sd|n)allocx|mallctl\w*|malloc_(stats_print|conf|message)"
     r"|_Z(nw|na|dl|da)\w+|__posix_memalign|free(_aligned)?_sized|(__)?(strl|wcsl)(cpy|cat)(_chk)?"
+    r"|__isoc23_\w+|epoll_pwait2"
 )
 
 

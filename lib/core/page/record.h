@@ -51,3 +51,13 @@ ALWAYS_INLINE void record_write(struct slot_record *record, size_t size, size_t 
   record_set_allocation(record, size, event);
   store_relaxed(&record->freed, (uint64_t)offset << EVENT_BITS);
 }
+
+// While a block is live, the place of its free holds the alignment that operator new was given.
+ALWAYS_INLINE void record_set_new_alignment(struct slot_record *record, size_t alignment) {
+  record_set_free(record, (struct event){.stack = floor_log2(alignment) + 1});
+}
+
+// 0 if it was given none.
+ALWAYS_INLINE size_t record_new_alignment(const struct slot_record *record) {
+  return (size_t)1 << record_free(record).stack % 64 >> 1;
+}

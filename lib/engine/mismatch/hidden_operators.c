@@ -1,11 +1,10 @@
 #include "engine/mismatch/hidden_operators.h"
 
-#include "base/arch/arch.h"
 #include "base/context.h"
 #include "base/text.h"
 #include "elf/linking.h"
 #include "elf/symbols.h"
-#include "trace/frames.h"
+#include "engine/mismatch/callers.h"
 #include "trace/modules.h"
 
 #include <string.h>
@@ -108,25 +107,12 @@ static bool has_hidden(const struct loaded_object *object, void *hidden_operator
   return hidden_in(module_at(object->start)) & *(const enum hidden_operator *)hidden_operator;
 }
 
-static bool is_loaded(uintptr_t address) {
-  struct loaded_object object;
-  return loader_find(address, &object) && object_can_read(&object, address);
-}
-
-// Whether the call before `return_address` goes straight to us, through the PLT or the GOT.
-static bool calls_us_directly(uintptr_t return_address) {
-  uintptr_t slot = arch_slot_of_call(return_address, is_loaded);
-  return slot % sizeof slot == 0 && is_loaded(slot) &&
-         object_contains(&own_library, load_word(slot));
-}
-
 static bool decide(stack_id id, enum hidden_operator hidden_operator) {
   struct stack stack = id ? stack_by_id(id) : (struct stack){0};
   if (stack.depth > 0) {
     uint32_t number = (uint32_t)(stack.frames[0] >> MODULE_SHIFT);
     if (hidden_in(number) & hidden_operator) return true;
-    if (calls_us_directly(module_by_number(number).load_bias + code_address(stack.frames[0])))
-      return false;
+    if (frame_calls_us_directly(stack.frames[0])) return false;
   }
   // Tail calls leave no frame, so the operator may be in any module.
   return load_relaxed(&seen_anywhere) & hidden_operator ||

@@ -9,7 +9,12 @@ typedef void any_call(void);
 struct checked_call {
   any_call *route, *original, *checked;
   const char *name;
+  any_call *substitute; // for the original, if the running libc may be too old to have it
 };
+
+// Whether calls are checked. If so, the originals at the end of this file can then be used. The
+// library must have started.
+bool checked_calls_begin(void);
 
 // Finds the original, and sets the route once the options are known. Until then there is no block
 // to check against. It neither allocates, nor locks, nor enters the dynamic loader.
@@ -24,12 +29,21 @@ COLD any_call *checked_call_connect(struct checked_call *call);
 // The body that follows does the whole call, unless the cheap test `is_fine` holds. It is a
 // function of its own, so that the usual case needs no frame.
 #define CHECKED(type, name, parameters, arguments, is_fine)                                        \
+  CHECKED_AS(#name, NULL, type, name, parameters, arguments, is_fine)
+
+// libc's headers give some functions another symbol, which depends on their version. Such a one is
+// defined under a `name` of ours, with its own `symbol`.
+#define RELABELLED(symbol, substitute, type, name, parameters, arguments, is_fine)                 \
+  EXPORT type name parameters __asm__(symbol);                                                     \
+  CHECKED_AS(symbol, substitute, type, name, parameters, arguments, is_fine)
+
+#define CHECKED_AS(symbol, substitute, type, name, parameters, arguments, is_fine)                 \
   EXPORT type(name) parameters;                                                                    \
   static type first_##name parameters;                                                             \
   static type quick_##name parameters;                                                             \
   static NOINLINE type careful_##name parameters;                                                  \
   struct checked_call call_of_##name = {(any_call *)first_##name, NULL, (any_call *)quick_##name,  \
-                                        #name};                                                    \
+                                        symbol, (any_call *)(substitute)};                         \
   type(name) parameters { return ROUTE(name) arguments; }                                          \
   static __attribute__((cold)) type first_##name parameters {                                      \
     return ((__typeof__(&(name)))checked_call_connect(&call_of_##name))arguments;                  \
@@ -57,4 +71,4 @@ COLD any_call *checked_call_connect(struct checked_call *call);
 
 // The originals that the checks of other calls may use.
 extern HIDDEN struct checked_call call_of_memchr, call_of_strnlen, call_of_wcsnlen, call_of_strncmp,
-    call_of_strncasecmp, call_of_vsnprintf;
+    call_of_strncasecmp, call_of_vsnprintf, call_of_memmem, call_of_wcsncmp;

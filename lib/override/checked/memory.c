@@ -1,6 +1,7 @@
 // The checked calls that are given a size.
 #include "override/checked/bounds.h"
 #include "override/checked/checked.h"
+#include "override/checked/overlap.h"
 
 #include <string.h>
 #include <wchar.h>
@@ -10,20 +11,34 @@ static void check_copy(const char *function, void *to, const void *from, size_t 
   check_write(function, to, size);
 }
 
+// Compilers copy a structure onto itself with these.
+static void check_plain_copy(const char *function, void *to, const void *from, size_t size) {
+  check_copy(function, to, from, size);
+  if (to != from) check_apart(function, to, size, from, size);
+}
+
+ALWAYS_INLINE bool both_fit(const void *to, const void *from, size_t size) {
+  return fits(to, size) && fits(from, size);
+}
+
+ALWAYS_INLINE bool both_fit_apart(const void *to, const void *from, size_t size) {
+  return are_apart(to, size, from, size) && both_fit(to, from, size);
+}
+
 // NOLINTBEGIN(bugprone-macro-parentheses): `element` is a type.
-#define COPY(name, element, unit)                                                                  \
+#define COPY(name, element, unit, is_fine, check)                                                  \
   FORTIFIED(element *, name, (element * to, const element *from, size_t count), (to, from, count), \
-            fits(to, bytes_in(count, unit)) && fits(from, bytes_in(count, unit)),                  \
-            check_copy(#name, to, from, bytes_in(count, unit)))
+            is_fine(to, from, bytes_in(count, unit)),                                              \
+            check(#name, to, from, bytes_in(count, unit)))
 // NOLINTEND(bugprone-macro-parentheses)
 
 // Old binaries expect memcpy to allow overlap. On x86-64, the only machine where they do, it does.
-COPY(memcpy, void, 1)
-COPY(memmove, void, 1)
-COPY(mempcpy, void, 1)
-COPY(wmemcpy, wchar_t, sizeof(wchar_t))
-COPY(wmemmove, wchar_t, sizeof(wchar_t))
-COPY(wmempcpy, wchar_t, sizeof(wchar_t))
+COPY(memcpy, void, 1, both_fit_apart, check_plain_copy)
+COPY(mempcpy, void, 1, both_fit_apart, check_plain_copy)
+COPY(memmove, void, 1, both_fit, check_copy)
+COPY(wmemcpy, wchar_t, sizeof(wchar_t), both_fit_apart, check_plain_copy)
+COPY(wmempcpy, wchar_t, sizeof(wchar_t), both_fit_apart, check_plain_copy)
+COPY(wmemmove, wchar_t, sizeof(wchar_t), both_fit, check_copy)
 
 PRECHECKED(void, bcopy, (const void *from, void *to, size_t size), (from, to, size), false,
            check_copy("bcopy", to, from, size))
@@ -41,30 +56,25 @@ FORTIFIED(void, explicit_bzero, (void *to, size_t size), (to, size), false,
 
 // A search or a comparison is judged only as far as it has to go for its answer.
 
-CHECKED(void *, memchr, (const void *from, int byte, size_t size), (from, byte, size),
-        fits(from, size)) {
-  void *found = ORIGINAL(memchr)(from, byte, min_size(size, room_at(from)));
-  if (found) return found;
-  bounds_report("memchr", ACCESS_READ, from, 0);
-  return ORIGINAL(memchr)(from, byte, size);
-}
-
 CHECKED(void *, memccpy, (void *to, const void *from, int byte, size_t size),
-        (to, from, byte, size), fits(to, size) && fits(from, size)) {
+        (to, from, byte, size), both_fit_apart(to, from, size)) {
   const char *last = ORIGINAL(memchr)(from, byte, min_size(size, room_at(from)));
-  check_copy("memccpy", to, from, last ? (size_t)(last - (const char *)from) + 1 : size);
+  check_plain_copy("memccpy", to, from, last ? (size_t)(last - (const char *)from) + 1 : size);
   return ORIGINAL(memccpy)(to, from, byte, size);
 }
 
-#define COMPARE(name)                                                                              \
-  CHECKED(int, name, (const void *a, const void *b, size_t size), (a, b, size),                    \
-          fits(a, size) && fits(b, size)) {                                                        \
+// NOLINTBEGIN(bugprone-macro-parentheses): `element` is a type.
+#define COMPARE(name, shown, element, unit)                                                        \
+  CHECKED(int, name, (const element *a, const element *b, size_t count), (a, b, count),            \
+          both_fit(a, b, bytes_in(count, unit))) {                                                 \
     const void *shorter = room_at(a) <= room_at(b) ? a : b;                                        \
-    int order = ORIGINAL(name)(a, b, min_size(size, room_at(shorter)));                            \
+    int order = ORIGINAL(name)(a, b, min_size(count, room_at(shorter) / (unit)));                  \
     if (order != 0) return order;                                                                  \
-    check_read("memcmp", shorter, size);                                                           \
-    return ORIGINAL(name)(a, b, size);                                                             \
+    check_read(shown, shorter, bytes_in(count, unit));                                             \
+    return ORIGINAL(name)(a, b, count);                                                            \
   }
+// NOLINTEND(bugprone-macro-parentheses)
 
-COMPARE(memcmp)
-COMPARE(bcmp) // what clang makes of memcmp(...) == 0
+COMPARE(memcmp, "memcmp", void, 1)
+COMPARE(bcmp, "memcmp", void, 1) // what clang makes of memcmp(...) == 0
+COMPARE(wmemcmp, "wmemcmp", wchar_t, sizeof(wchar_t))

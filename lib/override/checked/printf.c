@@ -46,7 +46,10 @@ static const char *check_conversion(const char *function, const char *at, va_lis
   switch (*at | ' ') { // in lower case
   case 's': {
     const char *text = va_arg(*arguments, const char *);
-    if (*at == 's' && !longs) check_text(function, text, precision);
+    if (*at == 's' && !longs)
+      check_text(function, text, precision);
+    else if (precision == UNBOUNDED && !is_outside_heap(text))
+      check_string(function, text, UNBOUNDED, sizeof(wchar_t));
     break;
   }
   case 'c':
@@ -85,6 +88,12 @@ static void check_format(const char *function, const char *format, va_list given
   va_end(arguments);
 }
 
+static void check_print(const char *function, const FILE *stream, const char *format,
+                        va_list given) {
+  check_stream(function, stream, ACCESS_WRITE);
+  check_format(function, format, given);
+}
+
 // Where the output might not fit, it is measured first.
 static void check_output(const char *function, char *to, size_t limit, const char *format,
                          va_list given) {
@@ -113,10 +122,10 @@ static void check_output(const char *function, char *to, size_t limit, const cha
     return result;                                                                                 \
   }
 
-#define PRINT_OUT(name, parameters, arguments)                                                     \
-  PRINT(name, v##name, parameters, arguments, check_format(#name, format, list))                   \
+#define PRINT_OUT(name, parameters, arguments, stream)                                             \
+  PRINT(name, v##name, parameters, arguments, check_print(#name, stream, format, list))            \
   PRINT(__##name##_chk, __v##name##_chk, (UNWRAP parameters int level, ),                          \
-        (UNWRAP arguments level, ), check_format(#name, format, list))
+        (UNWRAP arguments level, ), check_print(#name, stream, format, list))
 // NOLINTEND(bugprone-macro-parentheses)
 
 PRINT(sprintf, vsprintf, (char *to, ), (to, ), check_output("sprintf", to, UNBOUNDED, format, list))
@@ -127,7 +136,7 @@ PRINT(snprintf, vsnprintf, (char *to, size_t limit, ), (to, limit, ),
 PRINT(__snprintf_chk, __vsnprintf_chk, (char *to, size_t limit, int level, size_t known, ),
       (to, limit, level, known, ), check_output("snprintf", to, limit, format, list))
 
-PRINT_OUT(printf, (), ())
-PRINT_OUT(fprintf, (FILE * stream, ), (stream, ))
-PRINT_OUT(dprintf, (int file, ), (file, ))
-PRINT_OUT(asprintf, (char **text, ), (text, ))
+PRINT_OUT(printf, (), (), stdout)
+PRINT_OUT(fprintf, (FILE * stream, ), (stream, ), stream)
+PRINT_OUT(dprintf, (int file, ), (file, ), NULL)
+PRINT_OUT(asprintf, (char **text, ), (text, ), NULL)

@@ -1,6 +1,7 @@
 // The checked calls that look for the end of a string.
 #include "override/checked/bounds.h"
 #include "override/checked/checked.h"
+#include "override/checked/overlap.h"
 
 #include <string.h>
 #include <wchar.h>
@@ -32,33 +33,40 @@ PRECHECKED(char *, strndup, (const char *text, size_t limit), (text, limit), fit
 PRECHECKED(wchar_t *, wcsdup, (const wchar_t *text), (text), is_outside_heap(text),
            check_string("wcsdup", text, UNBOUNDED, sizeof *text))
 
+// `kept` bytes of the destination come before the copy.
+static void check_copy_after(size_t kept, const char *function, char *to, const void *from,
+                             size_t limit, size_t unit) {
+  size_t length = check_string(function, from, limit, unit);
+  check_write(function, to + kept, (length + 1) * unit);
+  check_apart(function, to, kept + (length + 1) * unit, from, min_size(length + 1, limit) * unit);
+}
+
 static void check_copy(const char *function, void *to, const void *from, size_t limit,
                        size_t unit) {
-  check_write(function, to, (check_string(function, from, limit, unit) + 1) * unit);
+  check_copy_after(0, function, to, from, limit, unit);
 }
 
 static void check_padded_copy(const char *function, void *to, const void *from, size_t limit,
                               size_t unit) {
-  check_string(function, from, limit, unit);
+  size_t length = check_string(function, from, limit, unit);
   check_write(function, to, bytes_in(limit, unit));
+  check_apart(function, to, bytes_in(limit, unit), from, min_size(length + 1, limit) * unit);
 }
 
 static void check_append(const char *function, void *to, const void *from, size_t limit,
                          size_t unit) {
-  char *end = (char *)to + check_string(function, to, UNBOUNDED, unit) * unit;
-  check_copy(function, end, from, limit, unit);
+  size_t kept = check_string(function, to, UNBOUNDED, unit) * unit;
+  check_copy_after(kept, function, to, from, limit, unit);
 }
 
 // NOLINTBEGIN(bugprone-macro-parentheses): `element` is a type.
 #define WHOLE(name, element, check)                                                                \
-  FORTIFIED(element *, name, (element * to, const element *from), (to, from),                      \
-            is_outside_heap(to) && is_outside_heap(from),                                          \
+  FORTIFIED(element *, name, (element * to, const element *from), (to, from), false,               \
             check(#name, to, from, UNBOUNDED, sizeof *to))
 
 #define LIMITED(name, element, check)                                                              \
   FORTIFIED(element *, name, (element * to, const element *from, size_t limit), (to, from, limit), \
-            is_outside_heap(to) && is_outside_heap(from),                                          \
-            check(#name, to, from, limit, sizeof *to))
+            false, check(#name, to, from, limit, sizeof *to))
 // NOLINTEND(bugprone-macro-parentheses)
 
 WHOLE(strcpy, char, check_copy)
@@ -74,7 +82,7 @@ LIMITED(wcsncpy, wchar_t, check_padded_copy)
 LIMITED(wcpncpy, wchar_t, check_padded_copy)
 LIMITED(wcsncat, wchar_t, check_append)
 
-// A search or a comparison is judged only as far as it has to go for its answer.
+// A comparison is judged only as far as it has to go for its answer.
 
 ALWAYS_INLINE int compare(const char *function, __typeof__(strncmp) *original, const char *a,
                           const char *b, size_t limit) {
@@ -100,33 +108,21 @@ ALWAYS_INLINE int compare(const char *function, __typeof__(strncmp) *original, c
 COMPARE(strcmp, strncmp)
 COMPARE(strcasecmp, strncasecmp)
 
-// To look for the end first would make a loop of searches through one long string quadratic.
-CHECKED(char *, strchr, (const char *text, int byte), (text, byte), is_outside_heap(text)) {
-  if (likely(fits(text, 1))) {
-    char *found = ORIGINAL(strchr)(text, byte);
-    if (found)
-      check_read("strchr", text, (size_t)(found - text) + 1);
-    else
-      check_text("strchr", text, UNBOUNDED);
-    return found;
-  }
-  bounds_report("strchr", ACCESS_READ, text, 0);
-  return ORIGINAL(strchr)(text, byte);
+static int compare_wide(const char *function, const wchar_t *a, const wchar_t *b, size_t limit) {
+  const wchar_t *shorter = room_at(a) <= room_at(b) ? a : b;
+  size_t room = room_at(shorter) / sizeof *shorter;
+  int order = ORIGINAL(wcsncmp)(a, b, min_size(limit, room));
+  if (order != 0 || limit <= room || ORIGINAL(wcsnlen)(shorter, room) < room) return order;
+  bounds_report(function, ACCESS_READ, shorter, 0);
+  return ORIGINAL(wcsncmp)(a, b, limit);
 }
 
-CHECKED(char *, strstr, (const char *text, const char *part), (text, part),
-        is_outside_heap(text) && is_outside_heap(part)) {
-  size_t length = check_string("strstr", part, UNBOUNDED, 1), room = room_at(text);
-  // libc's own reads ahead of the match, so this goes through ever longer beginnings of the text.
-  for (size_t window = 256;; window *= 4) {
-    size_t limit = min_size(window + length, room), known = ORIGINAL(strnlen)(text, limit);
-    char *found = memmem(text, known, part, length);
-    if (found || known < limit) return found;
-    if (limit == room) break;
-  }
-  bounds_report("strstr", ACCESS_READ, text, 0);
-  return ORIGINAL(strstr)(text, part);
+CHECKED(int, wcsncmp, (const wchar_t *a, const wchar_t *b, size_t limit), (a, b, limit),
+        is_outside_heap(a) && is_outside_heap(b)) {
+  return compare_wide("wcsncmp", a, b, limit);
 }
 
-PRECHECKED(char *, strrchr, (const char *text, int byte), (text, byte), is_outside_heap(text),
-           check_text("strrchr", text, UNBOUNDED))
+CHECKED(int, wcscmp, (const wchar_t *a, const wchar_t *b), (a, b),
+        is_outside_heap(a) && is_outside_heap(b)) {
+  return compare_wide("wcscmp", a, b, LONGEST_WIDE_STRING);
+}

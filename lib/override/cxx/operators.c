@@ -3,6 +3,7 @@
 #include "base/text.h"
 #include "elf/symbols.h"
 #include "engine/dispatch.h"
+#include "engine/mismatch/alignment.h"
 #include "engine/mismatch/hidden_operators.h"
 #include "engine/mismatch/replaced_operators.h"
 #include "override/cxx/runtime.h"
@@ -25,7 +26,9 @@ static void *try_new(size_t size, size_t alignment, enum family family) {
   if (!is_power_of_two(alignment)) return NULL;
   struct request request = {
       .size = size, .alignment = max_size(alignment, MIN_ALIGNMENT), .family = family};
-  return allocate_in(NULL, &request);
+  void *block = allocate_in(NULL, &request);
+  if (block && debugging()) alignment_note(block, alignment);
+  return block;
 }
 
 bool operator_call_new_handler(uintptr_t caller) {
@@ -95,17 +98,19 @@ static const struct claim array = {"operator delete[]", FAMILY_NEW_ARRAY, false}
 static NOINLINE void delete_slowly(void *pointer, size_t size, size_t alignment, enum form form,
                                    const struct claim *claim) {
   any_function *replacement = replacement_behind(form);
-  if (!replacement)
+  if (!replacement) {
+    if (debugging()) alignment_check(pointer, claim, size, alignment);
     release_slowly(pointer, claim, size);
-  else if (alignment)
+  } else if (alignment) {
     ((void (*)(void *, size_t))replacement)(pointer, alignment);
-  else
+  } else {
     ((void (*)(void *))replacement)(pointer);
+  }
 }
 
 ALWAYS_INLINE void delete_block(void *pointer, size_t size, size_t alignment, enum form form,
                                 const struct claim *claim) {
-  if (!is_surely_ours(form))
+  if (!is_surely_ours(form) || alignment_matters(alignment))
     delete_slowly(pointer, size, alignment, form, claim);
   else if (__builtin_constant_p(size) && size == SIZE_UNKNOWN)
     release(pointer, claim);

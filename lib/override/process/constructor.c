@@ -1,6 +1,7 @@
 // The part of starting up that has to wait until libc and the dynamic loader can be called.
 #include "base/libc.h"
 #include "engine/exit.h"
+#include "engine/fatal_signals.h"
 #include "engine/faults.h"
 #include "engine/start.h"
 #include "override/process/fork.h"
@@ -18,5 +19,6 @@ __attribute__((constructor)) static void finish_starting(void) {
   context_leave(outer);
 
   if (SECURE) faults_install_handler();
+  fatal_signals_install();
   errno = saved_errno;
 }

@@ -3,7 +3,9 @@
 #include "base/options.h"
 #include "debug/check.h"
 #include "elf/next.h"
+#include "engine/fatal_signals.h"
 #include "engine/faults.h"
+#include "override/checked/table/table.h"
 #include "report/report.h"
 
 #include <errno.h>
@@ -13,6 +15,7 @@
 
 // Many programs do this as they exit, and a later report could no longer reach a pipe.
 EXPORT int fclose(FILE *stream) {
+  if (SECURE) table_judge(ROW_pclose, "fclose", (long[MOST_PARAMETERS]){(long)stream});
   if (SECURE && stream == stderr && !options.log_path[0] && !this_thread.locks_held &&
       process_owns_heap()) {
     int saved_errno = errno;
@@ -26,6 +29,7 @@ EXPORT int fclose(FILE *stream) {
 EXPORT void _exit(int status) {
   if (debugging() && process_owns_heap()) {
     check_heap_abruptly("the exit check", NULL);
+    fatal_signals_give_way();
     status = report_finish_abruptly(status);
   }
   NEXT(_exit)(status);

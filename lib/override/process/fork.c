@@ -5,15 +5,15 @@
 #include "base/os/os.h"
 #include "core/page/protection.h"
 #include "elf/next.h"
+#include "engine/exit.h"
 #include "engine/fork.h"
 #include "engine/start.h"
+#include "override/checked/table/table.h"
 
 #include <sched.h>
 #include <stdarg.h>
 #include <sys/mman.h>
 #include <unistd.h>
-
-enum { SYSCALL_ARGUMENTS = 6 };
 
 void _IO_list_lock(void);
 void _IO_list_unlock(void);
@@ -98,14 +98,17 @@ static uint64_t clone_flags(long number, uintptr_t first) {
 }
 
 EXPORT long syscall(long number, ...) {
-  long word[SYSCALL_ARGUMENTS];
+  long word[MOST_PARAMETERS];
   va_list rest;
   va_start(rest, number);
-  for (size_t i = 0; i < SYSCALL_ARGUMENTS; i++) word[i] = va_arg(rest, long);
+  for (size_t i = 0; i < MOST_PARAMETERS; i++) word[i] = va_arg(rest, long);
   va_end(rest);
   if (number == SYS_mprotect && (int)word[2] != (PROT_READ | PROT_WRITE))
     protection_note((uintptr_t)word[0], (size_t)word[1]);
+  if (number == SYS_execve || number == SYS_execveat) exit_check_before_exec(NULL);
   uint64_t flags = clone_flags(number, (uintptr_t)word[0]);
+  if (SECURE && flags == CLONE_VM && number != SYS_clone && number != SYS_clone3)
+    return table_system_call(NEXT(syscall), number, word);
   bool prepared = !(flags & CLONE_VM) && prepare_for(flags);
   long result = NEXT(syscall)(number, word[0], word[1], word[2], word[3], word[4], word[5]);
   if (!(flags & CLONE_VM)) fork_resume(prepared, result == 0);

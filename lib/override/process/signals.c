@@ -1,5 +1,6 @@
 // The calls that set a signal's action.
 #include "elf/next.h"
+#include "engine/fatal_signals.h"
 #include "engine/faults.h"
 #include "engine/masks.h"
 
@@ -13,7 +14,15 @@ static int set_other_action(int number, const struct sigaction *action, struct s
   if (number != SIGSEGV) mask_to_kernel(&given.sa_mask);
   int result = NEXT(sigaction)(number, action ? &given : NULL, old);
   if (result == 0 && old && number != SIGSEGV) mask_from_kernel(&old->sa_mask);
+  if (result == 0) fatal_signals_follow(number, action != NULL, old);
   return result;
+}
+
+// Takes the result of one of libc's own functions that set a handler.
+static sighandler_t followed(int number, sighandler_t former) {
+  struct sigaction old = {.sa_handler = former};
+  if (former != SIG_ERR) fatal_signals_follow(number, true, &old);
+  return old.sa_handler;
 }
 
 static int set_action(int number, const struct sigaction *action, struct sigaction *old) {
@@ -32,14 +41,14 @@ static sighandler_t set_handler(sighandler_t handler, unsigned flags) {
 
 EXPORT sighandler_t signal(int number, sighandler_t handler) {
   if (is_ours_to_keep(number) && handler != SIG_ERR) return set_handler(handler, SA_RESTART);
-  return NEXT(signal)(number, handler);
+  return followed(number, NEXT(signal)(number, handler));
 }
 
 // What `signal` means in a program compiled for strict ISO C.
 EXPORT sighandler_t __sysv_signal(int number, sighandler_t handler) {
   if (is_ours_to_keep(number) && handler != SIG_ERR)
     return set_handler(handler, SA_RESETHAND | SA_NODEFER);
-  return NEXT(__sysv_signal)(number, handler);
+  return followed(number, NEXT(__sysv_signal)(number, handler));
 }
 
 // The other names that glibc has for these.
@@ -64,7 +73,7 @@ EXPORT int sigignore(int number) {
 }
 
 EXPORT sighandler_t sigset(int number, sighandler_t handler) {
-  if (!is_ours_to_keep(number)) return NEXT(sigset)(number, handler);
+  if (!is_ours_to_keep(number)) return followed(number, NEXT(sigset)(number, handler));
   struct sigaction action = {.sa_handler = handler}, old;
   if (set_action(SIGSEGV, handler == SIG_HOLD ? NULL : &action, &old) != 0) return SIG_ERR;
   sigset_t segv, before;

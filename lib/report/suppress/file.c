@@ -9,7 +9,7 @@ enum {
   EVERY_KIND = (1 << ERROR_KINDS) - 1,
   EVERY_TARGET = TARGET_FUNCTION | TARGET_MODULE | TARGET_FILE,
 
-  MESSAGE_BYTES = 320,
+  MESSAGE_BYTES = 400,
   SHOWN_BYTES = 40,
 };
 
@@ -56,6 +56,9 @@ static bool is_word(struct span word, const char *known) {
 static uint16_t kinds_named(struct span word) {
   if (is_word(word, "*")) return EVERY_KIND;
   if (is_word(word, "leak")) return 1 << ERROR_LEAK;
+  struct span after_function = word;
+  while (after_function.start < word.end && *after_function.start++ != '-') continue;
+  if (is_word(after_function, kind_names[ERROR_OVERLAP])) return 1 << ERROR_OVERLAP;
   for (unsigned kind = 0; kind < ERROR_KINDS; kind++)
     if (is_word(word, kind_names[kind])) return (uint16_t)(1 << kind);
   return 0;

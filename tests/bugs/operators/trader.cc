@@ -1,6 +1,7 @@
 // Trades objects with partner.cc, and then makes the mistake that its argument names.
 #include <cstdlib>
 #include <cstring>
+#include <new>
 
 extern "C" {
 long *make_one();
@@ -34,5 +35,9 @@ int main(int argc, char **argv) {
   if (asked("new-array")) delete[] new long;
   if (asked("base")) delete static_cast<Base *>(new Derived);
   if (asked("array-size")) operator delete[](operator new[](10), 11);
+  const std::align_val_t wide{64};
+  if (asked("alignment-missing")) delete new (wide) long;
+  if (asked("alignment-wrong")) operator delete[](new (wide) char[70000], std::align_val_t{32});
+  if (asked("alignment-unasked")) operator delete (new long, std::align_val_t{16});
 }
 // NOLINTEND(clang-analyzer-*)

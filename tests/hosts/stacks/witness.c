@@ -5,14 +5,17 @@
 #include <libunwind.h>
 #include <link.h>
 #include <stdbool.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 enum { MOST_FRAMES = 64 };
 
 static FILE *notes;
 static int depth;
 static bool busy;
+static uintptr_t allocator_start, allocator_size;
 
 static void *pass_on(void *block, size_t size) {
   static void *(*next_realloc)(void *, size_t);
@@ -26,8 +29,13 @@ static void *witnessed(void *block, size_t size) {
   if (!block) return NULL;
   busy = true;
   void *frames[MOST_FRAMES];
-  int count = unw_backtrace(frames, depth - 1);
-  for (int i = 1; i < count; i++) fprintf(notes, "%p ", frames[i]);
+  int count = unw_backtrace(frames, MOST_FRAMES);
+  // The allocator leaves out its own frames, which a checked call such as fopen adds.
+  for (int i = 1, noted = 2; i < count && noted < depth; i++) {
+    if ((uintptr_t)frames[i] - allocator_start < allocator_size) continue;
+    fprintf(notes, "%p ", frames[i]);
+    noted++;
+  }
   fputc('\n', notes);
   busy = false;
   return block;
@@ -45,10 +53,21 @@ static int note_module(struct dl_phdr_info *module, size_t size, void *nothing) 
   return 0;
 }
 
+static int find_allocator(struct dl_phdr_info *module, size_t size, void *nothing) {
+  (void)size, (void)nothing;
+  if (!strstr(module->dlpi_name, "libheapward")) return 0;
+  allocator_start = module->dlpi_addr;
+  for (const ElfW(Phdr) *segment = module->dlpi_phdr;
+       segment < module->dlpi_phdr + module->dlpi_phnum; segment++)
+    if (segment->p_type == PT_LOAD) allocator_size = segment->p_vaddr + segment->p_memsz;
+  return 1;
+}
+
 __attribute__((constructor)) static void start(void) {
   const char *frames = getenv("WITNESS_DEPTH");
   const char *path = getenv("WITNESS_FILE");
   if (!frames || !path) abort();
+  dl_iterate_phdr(find_allocator, NULL);
   depth = atoi(frames);
   notes = fopen(path, "w");
 }
