@@ -10,7 +10,7 @@ from watching import Case
 RUNS = int(os.environ.get("FUZZ_RUNS", 3000))
 FOLDERS = ("snapshot", "symbols", "render", "heapdump")
 # Names are not looked up, so that no input makes it open a file.
-LEFT_OUT = {"symbols", "dwarf_index", "demangle", "main", "request"}
+LEFT_OUT = {"symbols", "dwarf_index", "elf_index", "demangle", "main", "request"}
 
 
 @unittest.skipUnless(support.FUZZ_CC, "no libFuzzer")

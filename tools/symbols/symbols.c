@@ -3,6 +3,7 @@
 #include "snapshot/array.h"
 #include "symbols/demangle.h"
 #include "symbols/dwarf_index.h"
+#include "symbols/elf_index.h"
 
 #include <dwarf.h>
 #include <elfutils/libdwfl.h>
@@ -21,6 +22,7 @@ struct module {
   Dwfl *session; // NULL unless the status is SYMBOLS_READ
   Dwfl_Module *file;
   struct dwarf_index *index; // NULL without debug information
+  struct elf_index *names;   // NULL until it is needed
   Dwarf_Addr dwarf_bias;
 };
 
@@ -121,16 +123,12 @@ static char *readable_name(const char *name) {
   return plain;
 }
 
-static const char *elf_name(const struct module *module, uint64_t address) {
-  GElf_Off offset = 0;
-  GElf_Sym symbol;
-  const char *name =
-      dwfl_module_addrinfo(module->file, address, &offset, &symbol, NULL, NULL, NULL);
-  // In a stripped file, the nearest label without a size is some other function's.
-  return name && offset < symbol.st_size ? name : NULL;
+static const char *elf_name(struct module *module, uint64_t address) {
+  if (!module->names) module->names = elf_index_create(module->file);
+  return elf_index_find(module->names, address);
 }
 
-static char *function_name(const struct module *module, Dwarf_Die *function, uint64_t address) {
+static char *function_name(struct module *module, Dwarf_Die *function, uint64_t address) {
   const char *name = string_attribute(function, DW_AT_linkage_name);
   if (!name) name = string_attribute(function, DW_AT_MIPS_linkage_name);
   if (name && is_mangled(name)) return readable_name(name);
@@ -173,7 +171,7 @@ static void locate_inlined_call(Dwarf_Die *unit, Dwarf_Die *call, struct symbol 
 }
 
 // Fills in zeroed symbols, and returns how many.
-static size_t resolve(const struct module *module, uint64_t address, struct symbol *symbols) {
+static size_t resolve(struct module *module, uint64_t address, struct symbol *symbols) {
   struct dwarf_place place = {.depth = 0};
   Dwarf_Addr dwarf_address = address - module->dwarf_bias;
   if (module->index && dwarf_index_find(module->index, dwarf_address, &place))
@@ -210,6 +208,7 @@ void symbols_close(struct symbols *symbols) {
     struct module *module = symbols->modules;
     symbols->modules = module->next;
     if (module->index) dwarf_index_destroy(module->index);
+    if (module->names) elf_index_destroy(module->names);
     dwfl_end(module->session);
     free(module->path);
     free(module->build_id);
@@ -221,7 +220,7 @@ void symbols_close(struct symbols *symbols) {
 
 struct symbol_list symbols_lookup(struct symbols *symbols, const char *path, const char *build_id,
                                   uint64_t address) {
-  const struct module *module = find_module(symbols, path, build_id);
+  struct module *module = find_module(symbols, path, build_id);
   clear_answer(symbols);
   return (struct symbol_list){symbols->answer, resolve(module, address, symbols->answer),
                               module->status};
