@@ -317,13 +317,16 @@ static inline void snapshot_copy_records(struct region_header *snapshot, const v
 }
 
 // Each step is a bijection, so damage within one word always changes the result.
+static inline uint64_t checksum_step(uint64_t sum, uint64_t word) {
+  sum = (sum ^ word) * UINT64_C(0x9e3779b97f4a7c15) + 1;
+  return sum ^ sum >> 32;
+}
+
 static inline uint64_t snapshot_checksum(const struct region_header *snapshot) {
   const region_word *words = (const region_word *)snapshot;
   const size_t own_word = offsetof(struct region_header, checksum) / sizeof *words;
   uint64_t sum = 0;
-  for (size_t i = 0; i < snapshot->size / sizeof *words; i++) {
-    sum = (sum ^ (i == own_word ? 0 : words[i])) * UINT64_C(0x9e3779b97f4a7c15) + 1;
-    sum ^= sum >> 32;
-  }
+  for (size_t i = 0; i < snapshot->size / sizeof *words; i++)
+    sum = checksum_step(sum, i == own_word ? 0 : words[i]);
   return sum;
 }

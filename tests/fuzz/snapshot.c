@@ -1,7 +1,10 @@
-// Reads the input as a snapshot file and as a live region, and writes what it holds in every
-// format.
+// Reads the input as a recording, or as a snapshot file and a live region, and writes what it holds
+// in every format.
 #include "heapdump/commands.h"
+#include "render/call_tree.h"
 #include "render/style.h"
+#include "render/tables.h"
+#include "snapshot/recording/excerpt.h"
 
 #include <assert.h>
 #include <string.h>
@@ -37,12 +40,32 @@ static void check_map(const struct target *target) {
   heap_map_release(&map);
 }
 
+static void check_tree(const struct summary *summary, bool bottom_up) {
+  struct call_tree tree = {.bottom_up = bottom_up};
+  struct table table = {tree_columns, .sorted_by = find_column(tree_columns, "live_bytes")};
+  call_tree_reveal(&tree, summary, "0x12");
+  call_tree_tabulate(&tree, &table, summary, NULL);
+  table_release(&table);
+  call_tree_release(&tree);
+}
+
+// The recorder takes its excerpts from regions, which are as untrusted as files.
+static void check_excerpt(const struct target *target) {
+  struct snapshot excerpt = {.header = NULL};
+  struct snapshot copy = {.header = NULL};
+  struct message failure;
+  make_excerpt(&excerpt, &target->source.snapshot, &target->summary);
+  assert(snapshot_capture(&copy, excerpt.header, excerpt.header->size, "excerpt", &failure));
+  snapshot_release(&excerpt);
+  snapshot_release(&copy);
+}
+
 // Chooses among the formats of every command that only reads its targets.
 static struct request choose_request(uint64_t choice) {
   struct request all[COUNT_OF(commands) * MAX_FORMATS];
   size_t count = 0;
   for (size_t i = 0; i < COUNT_OF(commands); i++) {
-    if (commands[i]->operands.targets == 0 || commands[i]->write_files) continue;
+    if (commands[i]->operands.optional || commands[i]->write_files) continue;
     for (const struct format *format = commands[i]->formats; format->name; format++)
       all[count++] = (struct request){commands[i], format, .sort = "live_bytes",
                                       .table = DEFAULT_TABLE, .limit = 9};
@@ -61,39 +84,77 @@ static void write_output(struct job *job) {
   if (!format->binary) check_text(text, result.size, format->traits & FORMAT_STYLED);
 }
 
-static bool read_as_file(struct snapshot *snapshot, void *bytes, size_t size) {
+// Takes over both sources.
+static void run_job(struct source *first, struct source *second, uint64_t choice) {
+  struct job job = {.request = choose_request(choice), .width = 80};
+  job_add_source(first, &job);
+  job_add_source(second, &job);
+  job_summarise(&job);
+  check_map(&job.targets.items[0]);
+  check_tree(summary_of(&job), choice >> 32 & 1);
+  check_excerpt(&job.targets.items[0]);
+  write_output(&job);
+  job_release(&job);
+}
+
+static bool read_as_file(struct source *source, void *bytes, size_t size) {
   struct message failure;
   FILE *file = fmemopen(bytes, size, "r");
-  bool read = snapshot_read(snapshot, file, "input", &failure);
+  bool read = source_read(source, file, "input", &failure);
   fclose(file);
   return read;
 }
 
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
+static void fuzz_snapshot(struct region_header *header, size_t size) {
   struct source file = {.state = SOURCE_FILE};
   struct source region = {.state = SOURCE_FILE};
   struct message failure;
-  struct region_header *header = memcpy(must_have(malloc(size + 1)), data, size);
   uint64_t choice = size;
   // No mutation would get past the checksum.
   if (size >= sizeof *header && header->size <= size)
     choice = header->checksum = snapshot_checksum(header);
-  bool as_file = read_as_file(&file.snapshot, header, size);
+  bool as_file = read_as_file(&file, header, size);
   bool as_region = snapshot_capture(&region.snapshot, header, size, "input", &failure);
   assert(as_region || !as_file);
-  if (as_region) {
-    if (!as_file) snapshot_capture(&file.snapshot, header, size, "input", &failure);
-    struct job job = {.request = choose_request(choice), .width = 80};
-    job_add_source(&file, &job);
-    job_add_source(&region, &job);
-    job_summarise(&job);
-    check_map(&job.targets.items[0]);
-    write_output(&job);
-    job_release(&job);
-  } else {
-    source_close(&file);
-    source_close(&region);
+  if (!as_region) return;
+  if (!as_file) snapshot_capture(&file.snapshot, header, size, "input", &failure);
+  run_job(&file, &region, choice);
+}
+
+// Gives every moment right checksums, and returns their sum.
+static uint64_t seal_moments(char *bytes, size_t size) {
+  uint64_t sum = 0;
+  for (size_t offset = sizeof(struct recording_header);
+       offset + sizeof(struct moment_header) <= size;) {
+    struct moment_header *moment = (struct moment_header *)(bytes + offset);
+    bool fits = moment->packed_bytes < size && moment_size(moment) <= size - offset;
+    if (fits) moment->packed_checksum = moment_packed_checksum(moment);
+    sum += moment->checksum = moment_header_checksum(moment);
+    offset += fits ? moment_size(moment) : size;
   }
-  free(header);
+  return sum;
+}
+
+static void fuzz_recording(char *bytes, size_t size) {
+  uint64_t choice = seal_moments(bytes, size);
+  struct source end;
+  struct source peak;
+  struct message failure;
+  if (!read_as_file(&end, bytes, size)) return;
+  assert(read_as_file(&peak, bytes, size));
+  source_seek(&peak, peak.replay->program, peak.replay->program->peak, &failure);
+  struct process_list list = {.processes = {.count = 0}};
+  list_recorded_programs(&list, end.replay);
+  free(list.processes.items);
+  run_job(&peak, &end, choice);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
+  void *copy = memcpy(must_have(malloc(size + 1)), data, size);
+  if (size > 0 && data[0] == RECORDING_MAGIC[0])
+    fuzz_recording(copy, size);
+  else
+    fuzz_snapshot(copy, size);
+  free(copy);
   return 0;
 }

@@ -38,13 +38,17 @@ ODD_NAME = b'=1+2 "q" <b>&\'\\ \x1b[31m\n\xff\xe2\x80\xae; caf\xc3\xa9'
 ODD_NAME_SHOWN = '=1+2 "q" <b>&\'\\ \\x1b[31m\\x0a\\xff\\xe2\\x80\\xae; caf\u00e9'
 
 
+def checksum(data):
+    total = 0
+    for (word,) in struct.iter_unpack("<Q", data):
+        total = ((total ^ word) * 0x9E3779B97F4A7C15 + 1) & WORD
+        total ^= total >> 32
+    return struct.pack("<Q", total)
+
+
 def sealed(data):
     """The same bytes with a right checksum."""
-    total = 0
-    for index, (word,) in enumerate(struct.iter_unpack("<Q", data)):
-        total = ((total ^ (0 if index == 3 else word)) * 0x9E3779B97F4A7C15 + 1) & WORD
-        total ^= total >> 32
-    return data[:24] + struct.pack("<Q", total) + data[32:]
+    return data[:24] + checksum(data[:24] + bytes(8) + data[32:]) + data[32:]
 
 
 def patched(data, offset, layout, *values):
@@ -65,7 +69,7 @@ class Snapshot:
         self.dropped = {}
         self.unlisted = {}
         self.active_bytes = 0
-        self.version = version
+        self.version, self.cause = version, 0
         self.peak_bytes = self.peak_epoch = self.peak_seconds = self.sample_bytes = 0
         self.guard_budget = (0, 0)
 
@@ -124,7 +128,7 @@ class Snapshot:
         peak = (self.peak_epoch, self.peak_epoch and STARTED_NS + self.peak_seconds * 10**9)
         later = (*peak, self.sample_bytes, *self.guard_budget)
         self.records[PROCESS], self.records[CLASSES] = [], []
-        self.add(PROCESS, 100, self.mode, 4096, 0, *times, *totals, *later)
+        self.add(PROCESS, 100, self.mode, 4096, self.cause, *times, *totals, *later)
         for index, size in enumerate(CLASS_SIZES):
             self.add(CLASSES, size, 0, *self.unlisted.get(index, (0, 0)))
 

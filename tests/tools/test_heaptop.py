@@ -7,9 +7,10 @@ import shlex
 import signal
 import subprocess
 
+import recordings
 import snapshots
 import support
-from watching import ENVIRONMENT, Case, json_of
+from watching import ENVIRONMENT, Case, json_of, subject_program
 
 COLOUR = r"\x1b\[[\d;]*3[1-6]m"
 
@@ -76,10 +77,12 @@ class Views(Screen):
         top.shows(r"101  worker .* 777")
         top.press("Tab")
         top.shows(r"┃◆▓▒░_███----G·+ +6% server")
-        top.shows("5 Errors +3 segments")
+        top.shows("6 Tree +3 segments")
         top.shows("- free  · purged  ┃ guard")
         top.press("4", "Down", "Down", "Enter")
-        top.shows(r"32.0 KiB in 4,096 blocks.*\n.* at the peak.*\n  #0  \?\? \(\[program\]\+0x1300\)")
+        top.shows(
+            r"32.0 KiB in 4,096 blocks.*\n.* at the peak.*\n  #0  \?\? \(\[program\]\+0x1300\)"
+        )
         top.press("5", "Enter")
         top.shows("1 byte past the end")
         top.press("?")
@@ -115,6 +118,49 @@ class Views(Screen):
         top.press("Escape")
         top.shows("large")
 
+    def test_peak_and_temporary_blocks(self):
+        top = self.heaptop("-vsites", self.file_of(snapshots.eventful()))
+        top.shows("Guarded 31 blocks so far, at 40% of 5 sites")
+        top.press("P")
+        top.shows(r"AT PEAK▼.*\n +0 B +0 +90.0 MiB .*0x1500")
+        top.press("T")
+        top.shows(r"TEMPORARY▼.*\n.* 500,000 .*0x1600")
+
+    def test_estimates_say_so(self):
+        heap = snapshots.eventful()
+        heap.sample_bytes = 1 << 19
+        self.heaptop("-vsites", self.file_of(heap)).shows("figures of sites are estimates")
+
+    def test_tree_merges_opens_and_turns_over(self):
+        top = self.heaptop("-vtree", self.file_of(snapshots.eventful()))
+        top.shows(r"^40.0 MiB +4,097 +130 MiB +500,000  ▾ \S+0x1200 *\n.* 0     \S+0x1100")
+        top.press("Enter")
+        top.shows(r"▸ \S+0x1200 *\n.* 0x123456")
+        top.press("/", "+0x1600", "Enter", "Enter")
+        top.shows(r"temporary blocks +500,000")
+        top.press("Escape")
+        top.shows(r"  ▾ \S+0x1700 *\n.*0x1600")
+        top.press("b", "P")
+        top.shows(r"bottom-up\n.*\n.* 90.0 MiB .*▸ \S+0x1500")
+        top.press("Right")
+        top.shows(r"▾ \S+0x1500 *\n.* 90.0 MiB .*0x1200")
+
+    def test_replay(self):
+        top = self.heaptop("-vsites", self.file_of(recordings.spiked()))
+        top.shows(r"(?s)at the end.*moment 5 of 5 ▲")
+        top.press("^")
+        top.shows(r"(?s)^Live +131 MiB.*moment 3 of 5, the peak.*^90.0 MiB +\? .*0x1500")
+        top.press("[")
+        top.shows(r"(?s)recorded  up 20s.*moment 2 of 5")
+        top.press("0", "]", "]", "Right")
+        top.shows("moment 4 of 5")
+        top.press("0", "p")
+        top.shows(r"(?s)moment 5 of 5.*p Play")
+        top.press("o")
+        top.shows(r"(?s)Programs in the recording.*server.*helper")
+        top.press("Down", "Enter")
+        top.shows(r"(?s)^./helper.*moment 1 of 1")
+
     def test_unknown_sequence_is_not_taken_for_keys(self):
         top = self.heaptop(self.heap)
         top.shows("q Quit")
@@ -141,7 +187,7 @@ class Views(Screen):
         top.shows("q Quit")
         for columns, lines in ((1, 1), (7, 3), (20, 6), (40, 12), (200, 60)):
             top.tmux("resize-window", "-x", columns, "-y", lines)
-            top.press(*(key for view in "23451" for key in (view, "End", "Enter", "Enter")))
+            top.press(*(key for view in "234561" for key in (view, "End", "Enter", "Enter")))
             if columns >= 40:
                 top.shows(rf"\A(.*\n){{{lines - 1}}}\? Help.*q Quit\n\Z")
                 top.shows("128 B +3.52 KiB")
@@ -254,6 +300,35 @@ class Live(Screen):
         top.shows("(?s)^second .*now runs a program without Heapward")
 
 
+class Started(Screen):
+    def test_short_program_leaves_its_state_and_its_output(self):
+        script = r"printf 'one\033[31m\ttwo\a\n0%%\r100%%\n'; echo three >/dev/tty; exit 3"
+        top = self.heaptop("--", "sh", "-c", script)
+        screen = top.shows("(?s)^sh -c .* exited .*The program exited with status 3")
+        self.assertNotIn("three\n", screen)
+        top.press("7")
+        top.shows(r"1  one     two\\x07\n +2  100%\n +3  three")
+        top.press("w")
+        name = re.search(r"Saved (\S+)", top.shows("Saved .*output"))[1]
+        self.assertEqual((self.folder / name).read_text().splitlines()[2], "three")
+        top.press("q")
+        top.shows("^three\nrestored, status 0")
+
+    def test_follows_exec_and_a_flood_keeps_its_end(self):
+        top = self.heaptop("-voutput", "--", "sh", "-c", "exec seq 30000")
+        top.shows(r"(?s)^seq 30000 .*^30000  30000\n.*exited with status 0")
+
+    def test_quitting_ends_a_program_that_runs(self):
+        top = self.heaptop("--", "sleep", "600")
+        pid = re.search(r"pid (\d+)", top.shows("^sleep 600 .* running"))[1]
+        top.press("q")
+        top.shows("restored, status 0")
+        self.assertFalse(os.path.exists(f"/proc/{pid}"))
+
+    def test_missing_program(self):
+        self.heaptop("--", "no-such-program").shows("command not found\nrestored, status 127")
+
+
 @support.needs_ncurses
 class Batch(Case):
     def heaptop(self, *arguments):
@@ -289,7 +364,20 @@ class Batch(Case):
         result = self.heaptop("-b", "--view=map", self.file_of(snapshots.varied()))
         self.assertEqual(result.stdout.count("┃█▓▒░_"), 1)
 
+    def test_started_program_gets_the_input_and_keeps_off_the_output(self):
+        command = [support.HEAPTOP, "-b", "--", "--mode=secure", subject_program()]
+        result = support.run(command, input="keep 1234 100\n")
+        self.assertEqual(result.stderr, "0\n0\n")
+        self.assertRegex(result.stdout, r"(?s) exited .*Blocks +1,23\d .*exited with status 0")
+
+    def test_recording_is_printed_from_its_start(self):
+        listing = self.heaptop("-bvtree", "--", self.file_of(recordings.spiked())).stdout
+        self.assertEqual(re.findall(r"up (.*)", listing), ["10s", "20s", "30s", "40s", "1m 15s"])
+        self.assertEqual(listing.count("FUNCTION"), 8)
+        self.assertIn("nothing has been allocated yet", listing)
+
     def test_refusals(self):
+        self.assert_refused(self.heaptop("-b", "--", "--no-stats", "true"), "no statistics")
         self.assert_refused(self.heaptop(1 << 30), "no such process")
         self.assert_refused(self.heaptop(self.file_of(snapshots.varied())), "not a terminal")
         self.assert_refused(self.heaptop("-d", "0"), "-d takes seconds", status=2)

@@ -1,8 +1,9 @@
-"""A short, seeded run of the fuzzer for snapshots. FUZZ_RUNS makes it longer."""
+"""A short, seeded run of the fuzzer for snapshots and recordings. FUZZ_RUNS makes it longer."""
 
 import os
 import unittest
 
+import recordings
 import snapshots
 import support
 from watching import Case
@@ -17,7 +18,7 @@ LEFT_OUT = {"symbols", "dwarf_index", "elf_index", "demangle", "main", "request"
 class Reader(Case):
     def test_any_input_is_refused_or_written_as_clean_text(self):
         tools = support.SOURCE_DIR / "tools"
-        sources = [source for folder in FOLDERS for source in tools.glob(f"{folder}/*.c")]
+        sources = [source for folder in FOLDERS for source in tools.glob(f"{folder}/**/*.c")]
         fuzzer = self.folder / "fuzzer"
         command = [*support.FUZZ_CC, "-gline-tables-only", "-fno-builtin", "-D_GNU_SOURCE"]
         command += ["-fsanitize=fuzzer,address,undefined", "-fno-sanitize-recover=all"]
@@ -31,6 +32,8 @@ class Reader(Case):
         self.file_of(snapshots.varied(), "seeds/varied")
         self.file_of(snapshots.varied(snapshots.ODD_NAME).to_bytes(padding=8), "seeds/odd")
         self.file_of(snapshots.Snapshot(), "seeds/bare")
+        self.file_of(recordings.spiked(deflated=False), "seeds/recording")
+        self.file_of(recordings.spiked(), "seeds/deflated")
         command = [fuzzer, "-seed=1", f"-runs={RUNS}", "-print_funcs=0", "seeds"]
         result = support.run(command, cwd=self.folder, timeout=None)
         self.assertEqual(result.returncode, 0, result.stderr[-4000:])

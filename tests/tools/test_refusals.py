@@ -64,6 +64,12 @@ class Inputs(Case):
             "--every does not apply to map": ("map", "1", "--every", "1"),
             "--every takes seconds": ("save", "1", "--every", "nan"),
             "--limit takes a whole number": ("sites", "1", "--limit", "-1"),
+            "--sort takes bytes, blocks, peak": ("sites", "1", "--sort", "size"),
+            "--at takes end, peak or seconds": ("sites", "1", "--at", "-1"),
+            "--at is given once too often": ("sites", "1", "--at=1", "--at=2"),
+            "--max-size takes a size": ("record", "1", "--max-size=1K"),
+            "record needs a process id, or --": ("record", "true"),
+            "'1' is one operand too many for record": ("record", "1", "--", "true"),
             "--all needs --format prometheus": ("stats", "--all"),
         }
         for message, words in cases.items():

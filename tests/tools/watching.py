@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import sys
 import tempfile
 import unittest
@@ -30,6 +31,18 @@ def json_of(*arguments):
 
 def pages_of(heap_map):
     return [page for segment in heap_map["segments"] for page in segment["pages"]]
+
+
+def programs_of(recording):
+    return json_of("list", recording)["processes"]
+
+
+def report_data(page):
+    return json.loads(re.search(r'<script id="data".*?>(.*?)</script>', page, re.S)[1])
+
+
+def spike_program():
+    return support.compile_program("tests/tools/spike.c")
 
 
 def subject_program():
@@ -71,7 +84,7 @@ class Case(unittest.TestCase):
         return Subject(self.resources.enter_context(started))
 
     def file_of(self, content, name="heap.snapshot"):
-        data = content.to_bytes() if isinstance(content, snapshots.Snapshot) else content
+        data = content if isinstance(content, bytes) else content.to_bytes()
         (self.folder / name).write_bytes(data)
         return self.folder / name
 

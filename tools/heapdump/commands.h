@@ -5,7 +5,8 @@
 #include "render/json.h"
 
 // In the order of --help. The first is for a command line that names none.
-#define FOR_EACH_COMMAND(X) X(overview) X(list) X(stats) X(map) X(sites) X(diff) X(save)
+#define FOR_EACH_COMMAND(X)                                                                        \
+  X(overview) X(list) X(stats) X(map) X(sites) X(diff) X(save) X(record) X(report)
 
 // The flags that only some commands take. They lie above the letters that getopt returns.
 enum {
@@ -16,16 +17,21 @@ enum {
   FLAG_FILTER = 1 << 12,
   FLAG_EVERY = 1 << 13,
   FLAG_COUNT = 1 << 14,
+  FLAG_MAX_SIZE = 1 << 15,
+  FLAG_AT = 1 << 16,
+  FLAG_PROGRAM = 1 << 17,
+  FLAGS_OF_RECORDINGS = FLAG_AT | FLAG_PROGRAM,
 };
 
 struct operands {
   size_t count;
   size_t targets;      // so many of the first are opened as processes or files
   const char *missing; // completes "COMMAND needs ..."
+  bool optional;
 };
 
 #define ONE_TARGET                                                                                 \
-  { 1, 1, "a process id or a snapshot file" }
+  { 1, 1, .missing = "a process id, a snapshot or a recording" }
 
 // Each list ends with an empty entry.
 enum { MAX_FORMATS = 8, MAX_TABLES = 8 };
@@ -36,6 +42,8 @@ struct command {
   struct operands operands;
   unsigned flags; // FLAG_ values
   bool needs_sites;
+  bool shows_all_programs;            // of a recording
+  bool runs_program;                  // the words after "--" may stand in for its operands
   const char *tables[MAX_TABLES];     // for --table
   struct format formats[MAX_FORMATS]; // the first is the default
   // Fills in what the formats take from the job. May be NULL.

@@ -51,6 +51,9 @@ static void merge_sites(struct summary *merged, const struct summary *old,
     }
   }
   merged->sites.count = kept;
+  // A rebuilt peak has no counts of blocks.
+  if (old->process.cause == REGION_CAUSE_PEAK || new->process.cause == REGION_CAUSE_PEAK)
+    for (size_t i = 0; i < kept; i++) rows[i].usage.growth_blocks = 0;
 }
 
 static void keep_changes(struct table *table, size_t usage_offset) {
@@ -200,8 +203,8 @@ static void prepare(struct job *job) { job->shows_sites = true; }
 const struct command diff_command = {
     .name = "diff",
     .usage = {"diff OLD NEW", "what grew, by site and size class"},
-    .operands = {2, 2, "OLD and NEW, each a snapshot file or a process id"},
-    .flags = FLAG_TABLE | FLAG_LIMIT | FLAG_FILTER,
+    .operands = {2, 2, .missing = "OLD and NEW, each a file or a process id"},
+    .flags = FLAG_TABLE | FLAG_LIMIT | FLAG_FILTER | FLAGS_OF_RECORDINGS,
     .tables = {[SITES] = "sites", [CLASSES] = "classes"},
     .formats = {TEXT_FORMAT(write_text), JSON_FORMAT(write_json), CSV_FORMAT(write_csv)},
     .prepare = prepare,

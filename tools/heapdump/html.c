@@ -1,3 +1,4 @@
+#include "heapdump/embed.h"
 #include "heapdump/formats.h"
 #include "render/describe.h"
 #include "render/notes.h"
@@ -12,50 +13,10 @@ static const char head[] =
     "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n"
     "<meta name=\"viewport\" content=\"width=device-width\">\n"
     "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; "
-    "style-src 'unsafe-inline'; script-src 'unsafe-inline'\">\n"
-    "<style>\n"
-    "body { margin: 0 auto 3em; max-width: 1240px; font: 13px monospace; color: #222;\n"
-    "  background: #fff }\n"
-    "svg { max-width: 100%; height: auto }\n"
-    "g rect:hover { stroke: #000 }\n"
-    "h2, table, body > p, body > pre { margin: 1em 16px }\n"
-    "h2 { font-size: 15px }\n"
-    "table { border-collapse: collapse }\n"
-    "th, td { padding: 2px 10px; text-align: right; vertical-align: top; white-space: nowrap }\n"
-    "th { border-bottom: 1px solid #999 }\n"
-    ".text { text-align: left; white-space: normal }\n"
-    "tbody tr:hover { background: #e6effa }\n"
-    "pre { margin: 4px 0; white-space: pre-wrap; overflow-wrap: anywhere }\n"
-    "summary { cursor: pointer }\n"
-    ".bar { height: 11px; margin-top: 2px; background: hsl(212,70%,45%) }\n"
-    "#tip { position: fixed; padding: 6px 9px; border-radius: 4px; background: #222; color: #fff;\n"
-    "  white-space: pre; pointer-events: none }\n"
-    "</style>\n<style id=\"focus\"></style>\n";
+    "style-src 'unsafe-inline'; script-src 'unsafe-inline'\">\n";
 
-// Titles become data, or the browser would show its own late tooltip as well.
-static const char script[] =
-    "<div id=\"tip\" hidden></div>\n<script>\n"
-    "const tip = document.getElementById('tip'), dimming = document.getElementById('focus');\n"
-    "for (const title of document.querySelectorAll('svg title')) {\n"
-    "  title.parentNode.dataset.tip = title.textContent;\n"
-    "  title.remove();\n"
-    "}\n"
-    "document.addEventListener('mousemove', event => {\n"
-    "  const lines = [];\n"
-    "  for (let node = event.target; node.dataset; node = node.parentNode)\n"
-    "    if (node.dataset.tip) lines.push(node.dataset.tip);\n"
-    "  tip.textContent = lines.join('\\n');\n"
-    "  tip.hidden = lines.length == 0;\n"
-    "  const right = document.documentElement.clientWidth - tip.offsetWidth - 4;\n"
-    "  tip.style.left = Math.max(0, Math.min(event.clientX + 12, right)) + 'px';\n"
-    "  tip.style.top = event.clientY + (event.clientY > innerHeight - 70 ? -54 : 18) + 'px';\n"
-    "});\n"
-    "document.addEventListener('click', event => {\n"
-    "  const name = /^c\\d+$/.exec(event.target.closest('rect, tr')?.getAttribute('class'));\n"
-    "  dimming.textContent = name ?\n"
-    "    `g rect:not(.${name}) { opacity: .15 } tr.${name} { background: #ffe9a8 }` : '';\n"
-    "});\n"
-    "</script>\n</html>\n";
+EMBED(map_style, "heapdump/map_page/map.css");
+EMBED(map_script, "heapdump/map_page/map.js");
 
 static void print_stack_details(FILE *out, const struct stack *stack) {
   MEMSTREAM(label);
@@ -111,7 +72,8 @@ static void print_section(FILE *out, const char *title, const struct table *tabl
 void write_html(const struct job *job) {
   FILE *out = job->out;
   const struct summary *summary = summary_of(job);
-  fprintf(out, "%s<title>Heap of ", head);
+  fprintf(out, "%s<style>\n%s</style>\n<style id=\"focus\"></style>\n<title>Heap of ", head,
+          map_style);
   print_markup_text(out, summary->process.command);
   fputs("</title>\n", out);
   write_svg(job);
@@ -135,7 +97,9 @@ void write_html(const struct job *job) {
     fputc('\n', text.stream);
   }
   print_notes(text.stream, site_notes(summary));
-  fputs(summary->errors.count > 0 ? "<h2>Errors</h2>\n<pre>" : "<pre>", out);
+  fputs(summary->errors.count > 0 ? "<h2>Errors</h2>\n" : "", out);
+  fputs("<pre class=\"notes\">", out);
   print_markup_text(out, memstream_text(&text));
-  fprintf(out, "</pre>\n%s", script);
+  fprintf(out, "</pre>\n<div id=\"tip\" hidden></div>\n<script>\n%s</script>\n</html>\n",
+          map_script);
 }

@@ -33,18 +33,30 @@ struct format {
 
 enum { DEFAULT_TABLE = -1 };
 
+// A moment of a recording.
+struct moment_choice {
+  enum { AT_END, AT_PEAK, AT_UPTIME } kind;
+  uint64_t uptime_ns;
+};
+
+enum { MOST_TARGET_OPERANDS = 2 };
+
 // The command line.
 struct request {
   const struct command *command;
   const struct format *format;
   char *const *operands;
   size_t operand_count;
-  const char *output; // NULL if not given, like the filter
+  char *const *command_line; // a program to run; NULL if there is none
+  const char *output;        // NULL if not given, like the filter
   const char *filter;
   const char *sort;  // a key of site_columns
   uint64_t limit;    // of sites
   uint64_t every_ns; // 0 for a single snapshot
   uint64_t count;
+  uint64_t max_size, program;                    // 0 if not given
+  struct moment_choice at[MOST_TARGET_OPERANDS]; // by operand
+  size_t at_count;
   int table; // an index into the command's tables, or DEFAULT_TABLE
   bool all;
 };

@@ -112,6 +112,7 @@ const struct command map_command = {
     .name = "map",
     .usage = {"map TARGET", "segments and pages"},
     .operands = ONE_TARGET,
+    .flags = FLAGS_OF_RECORDINGS,
     .formats = {TEXT_FORMAT(write_map_text),
                 JSON_FORMAT(write_json),
                 CSV_FORMAT(write_csv),

@@ -11,6 +11,7 @@ const struct command overview_command = {
     .name = "a PID or file alone",
     .usage = {"(none) TARGET", "the totals and the map"},
     .operands = ONE_TARGET,
+    .flags = FLAGS_OF_RECORDINGS,
     .formats = {TEXT_FORMAT(write_map_text), JSON_FORMAT(write_json)},
     .prepare = prepare_map,
 };

@@ -8,7 +8,7 @@
 #include <string.h>
 #include <unistd.h>
 
-enum { SITES_IN_TEXT = 20 };
+enum { SITES_IN_TEXT = 20, LEAST_MAX_SIZE = 64 << 10, MOST_MAX_SIZE = 1 << 30 };
 
 static const struct command *const commands[] = {FOR_EACH_COMMAND(COMMAND_ADDRESS)};
 
@@ -22,6 +22,9 @@ static const struct option flags[] = {
     {"filter", required_argument, NULL, FLAG_FILTER},
     {"every", required_argument, NULL, FLAG_EVERY},
     {"count", required_argument, NULL, FLAG_COUNT},
+    {"max-size", required_argument, NULL, FLAG_MAX_SIZE},
+    {"at", required_argument, NULL, FLAG_AT},
+    {"program", required_argument, NULL, FLAG_PROGRAM},
     {"help", no_argument, NULL, 'h'},
     {"version", no_argument, NULL, 'V'},
     {NULL, 0, NULL, 0},
@@ -51,8 +54,13 @@ static void print_usage(void) {
        "                       temporary or guarded\n"
        "  -n, --limit N        sites, diff: how many sites, or all; text shows 20\n"
        "      --filter TEXT    sites, diff: only stacks that mention TEXT\n"
-       "      --every SECONDS  save: a numbered series, until the process ends\n"
+       "      --every SECONDS  save: a numbered series, until the process ends;\n"
+       "                       record: the time between samples\n"
        "      --count N        save: end the series after N snapshots\n"
+       "      --max-size SIZE  record: thin the file to stay below this; the default is 64M\n"
+       "      --at MOMENT      of a recording: end, peak, or seconds from the start;\n"
+       "                       diff takes it twice\n"
+       "      --program N      of a recording, as list shows; the default has the highest peak\n"
        "  -h, --help\n"
        "  -V, --version");
 }
@@ -96,13 +104,15 @@ static const struct format *choose_format(const struct request *request, const c
 
 static void check_operands(const struct request *request) {
   const struct command *command = request->command;
-  size_t wanted = request->all ? 0 : command->operands.count;
+  size_t wanted = request->all || request->command_line ? 0 : command->operands.count;
   if (request->all && !(request->format->traits & FORMAT_MANY_TARGETS))
     die_of_usage("--all needs --format prometheus");
   if (request->operand_count > wanted)
     die_of_usage("'%s' is one operand too many for %s", request->operands[wanted], command->name);
-  if (request->operand_count < wanted)
+  if (request->operand_count < wanted && !command->operands.optional)
     die_of_usage("%s needs %s", command->name, command->operands.missing);
+  if (request->at_count > command->operands.targets)
+    die_of_usage("--at is given once too often for %s", command->name);
 }
 
 static const char *sort_key(const char *word) {
@@ -123,11 +133,35 @@ static const char *sort_key(const char *word) {
   die_of_usage("--sort takes %s, not '%s'", memstream_text(&list), word);
 }
 
+static void add_moment_choice(struct request *request, const char *word) {
+  struct moment_choice choice = {.kind = strcmp(word, "peak") == 0 ? AT_PEAK : AT_END};
+  if (choice.kind == AT_END && strcmp(word, "end") != 0) {
+    char *end = NULL;
+    double seconds = strtod(word, &end);
+    if (*end || end == word || !(seconds >= 0 && seconds <= UINT32_MAX))
+      die_of_usage("--at takes end, peak or seconds, not '%s'", word);
+    choice = (struct moment_choice){AT_UPTIME, (uint64_t)(seconds * NS_PER_SECOND)};
+  }
+  if (request->at_count < MOST_TARGET_OPERANDS) request->at[request->at_count] = choice;
+  request->at_count++;
+}
+
+// A number alone after the dashes is still a process id.
+static void take_command_line(struct request *request, size_t words) {
+  if (!request->command->runs_program || words == 0 || words > request->operand_count) return;
+  char *const *first = request->operands + request->operand_count - words;
+  uint32_t pid = 0;
+  if (words == 1 && parse_id(*first, &pid)) return;
+  request->command_line = first;
+  request->operand_count -= words;
+}
+
 struct request parse_request(int count, char **arguments) {
   struct request request = {.sort = "live_bytes", .table = DEFAULT_TABLE};
   const char *format = NULL;
   const char *table = NULL;
   unsigned given = 0;
+  size_t words_after_dashes = count_words_after_dashes(count, arguments);
   for (int flag; (flag = getopt_long(count, arguments, ":f:o:s:n:hV", flags, NULL)) != -1;) {
     if (flag == 's') flag = FLAG_SORT;
     if (flag == 'n') flag = FLAG_LIMIT;
@@ -144,6 +178,11 @@ struct request parse_request(int count, char **arguments) {
     case FLAG_FILTER: request.filter = optarg; break;
     case FLAG_EVERY: request.every_ns = parse_seconds_as_ns("--every", optarg); break;
     case FLAG_COUNT: request.count = parse_count("--count", optarg); break;
+    case FLAG_MAX_SIZE:
+      request.max_size = parse_size("--max-size", optarg, LEAST_MAX_SIZE, MOST_MAX_SIZE);
+      break;
+    case FLAG_AT: add_moment_choice(&request, optarg); break;
+    case FLAG_PROGRAM: request.program = parse_count("--program", optarg); break;
     case 'h': print_usage(); flush_and_exit();
     case 'V': puts("heapdump " PACKAGE_VERSION); flush_and_exit();
     default: die_of_flag(flag, arguments);
@@ -152,6 +191,7 @@ struct request parse_request(int count, char **arguments) {
   request.operands = arguments + optind;
   request.operand_count = (size_t)(count - optind);
   const struct command *command = request.command = take_command(&request);
+  take_command_line(&request, words_after_dashes);
   request.format = choose_format(&request, format);
 
   for (const struct option *flag = flags; flag->name; flag++)

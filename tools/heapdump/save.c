@@ -83,7 +83,8 @@ static void save_series(struct job *job, const char *path) {
 
 static void save(struct job *job) {
   const char *output = job->request.output;
-  char *path = output ? must_have(strdup(output)) : new_snapshot_name(summary_of(job)->process.pid);
+  char *path =
+      output ? must_have(strdup(output)) : new_file_name(summary_of(job)->process.pid, "snapshot");
   (job->request.every_ns ? save_series : save_one)(job, path);
   free(path);
 }
@@ -92,7 +93,7 @@ const struct command save_command = {
     .name = "save",
     .usage = {"save TARGET", "write a snapshot, which any command can read later"},
     .operands = ONE_TARGET,
-    .flags = FLAG_EVERY | FLAG_COUNT,
+    .flags = FLAG_EVERY | FLAG_COUNT | FLAGS_OF_RECORDINGS,
     .formats = {TEXT_FORMAT(write_text), JSON_FORMAT(write_json)},
     .write_files = save,
 };

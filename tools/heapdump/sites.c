@@ -71,7 +71,7 @@ const struct command sites_command = {
     .name = "sites",
     .usage = {"sites TARGET", "memory by allocation stack"},
     .operands = ONE_TARGET,
-    .flags = FLAG_SORT | FLAG_LIMIT | FLAG_FILTER,
+    .flags = FLAG_SORT | FLAG_LIMIT | FLAG_FILTER | FLAGS_OF_RECORDINGS,
     .needs_sites = true,
     .formats = {TEXT_FORMAT(write_text),
                 JSON_FORMAT(write_json),

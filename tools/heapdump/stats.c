@@ -51,7 +51,7 @@ const struct command stats_command = {
     .name = "stats",
     .usage = {"stats TARGET", "totals, size classes, threads and errors"},
     .operands = ONE_TARGET,
-    .flags = FLAG_TABLE | FLAG_ALL,
+    .flags = FLAG_TABLE | FLAG_ALL | FLAGS_OF_RECORDINGS,
     .tables = {"classes", "threads", "errors", "totals"},
     .formats = {TEXT_FORMAT(write_text),
                 JSON_FORMAT(write_json),

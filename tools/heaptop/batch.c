@@ -1,4 +1,5 @@
 // Samples as plain text, one after another.
+#include "heaptop/child.h"
 #include "heaptop/run.h"
 #include "heaptop/views.h"
 #include "render/cli.h"
@@ -13,7 +14,7 @@ static bool is_wanted(int tab, const struct settings *settings, const struct sum
 
 static void print_view(const struct output *output, const struct view *view,
                        const struct watch *watch, bool alone) {
-  if (view->reload) view->reload();
+  if (view->reload) view->reload(watch);
   view->type->print(output, view, watch, alone);
 }
 
@@ -34,20 +35,46 @@ static void print_sample(const struct output *output, const struct settings *set
   if (watch_end_notice(watch)) fprintf(out, "\n%s\n", watch_end_notice(watch));
 }
 
+struct sampler {
+  struct watch *watch;
+  bool has_sampled;
+};
+
+static void take_sample(void *context) {
+  struct sampler *sampler = context;
+  struct message failure;
+  if (sampler->watch->is_open && !watch_sample(sampler->watch, &failure)) die(&failure);
+  sampler->has_sampled = true;
+}
+
+// A recording does not wait, and a started program ends the wait when it has news.
+static void take_next_sample(const struct settings *settings, struct watch *watch) {
+  struct sampler sampler = {.watch = watch};
+  uint64_t due_ns = watch->source.replay ? 0 : steady_ns() + settings->delay_ns;
+  while (!sampler.has_sampled && steady_ns() < due_ns) {
+    child_wait(due_ns);
+    child_attend(take_sample, &sampler);
+  }
+  if (!sampler.has_sampled) take_sample(&sampler);
+}
+
 void run_batch(const struct settings *settings, struct watch *watch) {
   static struct output output; // its stream may be flushed by exit
   struct message failure;
   if (!output_open(&output, NULL, OUTPUT_TEXT, &failure)) die(&failure);
   output.coloured = false;
+  const struct replay *replay = watch->source.replay;
+  if (replay && !watch_seek(watch, replay->program, 0, &failure)) die(&failure);
   for (uint64_t samples = 1;; samples++) {
     if (watch->is_open)
       print_sample(&output, settings, watch);
     else
       print_view(&output, &picker_view, watch, true);
     if (!output_flush(&output, &failure)) die(&failure);
-    if (samples == settings->count || (watch->is_open && !source_can_change(&watch->source))) break;
-    sleep_ns(settings->delay_ns);
-    if (watch->is_open && !watch_sample(watch, &failure)) die(&failure);
+    bool awaits_status = child_pid() != 0 && !child_end();
+    if (samples == settings->count || (watch->is_open && !watch_goes_on(watch) && !awaits_status))
+      break;
+    take_next_sample(settings, watch);
     fputc('\n', output.stream);
   }
   if (!output_close(&output, &failure)) die(&failure);

@@ -10,7 +10,7 @@
 
 // As the screen gets lower, the graph goes first, then the totals.
 enum { LEAST_BODY = 6, LINES_FOR_GRAPH = 16, LINES_PER_GRAPH_LINE = 8, MOST_NOTICES = 3 };
-enum { COLUMNS_FOR_TITLES = 60, COLUMNS_FOR_STATUS = 70 };
+enum { COLUMNS_FOR_TITLES = 72 };
 
 static void add_button(struct screen *screen, int y, int x, int width, int key) {
   *ARRAY_APPEND(screen->buttons) = (struct button){y, x, width, key};
@@ -21,14 +21,20 @@ static int draw_header(const struct screen *screen) {
   MEMSTREAM(lines);
   FILE *out = lines.stream;
   if (is_picking(screen))
-    fputs(STRONG "Processes under Heapward" PLAIN "  Choose one to watch.\n", out);
+    fprintf(out, STRONG "%s" PLAIN "  Choose one to watch.\n",
+            watch->source.replay ? "Programs in the recording" : "Processes under Heapward");
   else
     print_header(out, &watch->now, COLS, watch->features & WITH_RATES);
   int y = draw_lines(0, memstream_text(&lines), MAX(LINES - LEAST_BODY - 2, 1));
   int height = LINES / LINES_PER_GRAPH_LINE;
-  if (is_picking(screen) || !watch->source.sample || LINES - y < LINES_FOR_GRAPH) return y;
+  const struct replay *replay = watch->source.replay;
+  if (is_picking(screen) || !(watch->source.sample || replay) || LINES - y < LINES_FOR_GRAPH)
+    return y;
   MEMSTREAM(graph);
-  print_graph(graph.stream, watch, COLS, height);
+  if (replay)
+    print_timeline(graph.stream, replay, COLS, ++height);
+  else
+    print_graph(graph.stream, watch, COLS, height);
   return y + draw_lines(y, memstream_text(&graph), height);
 }
 
@@ -41,7 +47,7 @@ static void print_status(FILE *out, const struct screen *screen) {
     fprintf(out, CAUTION "  filter: %s", shown);
     free(shown);
   }
-  if (COLS >= COLUMNS_FOR_STATUS && !screen->paused && !filter[0] && pane->view->print_status)
+  if (!screen->paused && !filter[0] && pane->view->print_status)
     pane->view->print_status(out, pane, screen->watch);
 }
 
@@ -52,6 +58,7 @@ static void draw_tabs(struct screen *screen, int y) {
   int x = 0;
   for (int i = 0; !is_picking(screen) && i < TABS; i++) {
     const struct view *view = views[i];
+    if (!is_offered(i) && i != screen->tab) continue;
     bool titled = COLS >= COLUMNS_FOR_TITLES || i == screen->tab;
     bool alarming = view->is_alarming && view->is_alarming(&screen->watch->now);
     struct figure tab = figure_of(LABEL " %d %s%s%s", i + 1, alarming ? ALERT : PLAIN,
@@ -64,7 +71,9 @@ static void draw_tabs(struct screen *screen, int y) {
   MEMSTREAM(status);
   print_status(status.stream, screen);
   const char *text = memstream_text(&status);
-  fprintf(out, "%*s%s", MAX(COLS - x - text_width(text), 0), "", text);
+  int room = COLS - x - text_width(text);
+  if (room >= 0 || screen->paused || screen->pane->filter[0])
+    fprintf(out, "%*s%s", MAX(room, 0), "", text);
   draw_lines(y, memstream_text(&line), 1);
   if (chosen.width > 0) highlight(y, chosen.x, chosen.width);
 }
@@ -153,6 +162,31 @@ static const struct hint *hints_for(const struct screen *screen) {
   return view->hints ? view->hints : view->type->hints;
 }
 
+// Returns where the next goes. Quit is last, and always has its place.
+static int print_hint(FILE *out, struct screen *screen, const struct hint *hint, int y, int x) {
+  struct figure text = figure_of(HEADING "%s " PLAIN "%s  ", hint->name, hint->action);
+  int width = text_width(text.text);
+  if (hint->key != 'q' && x + width + (int)strlen("q Quit") > COLS) return x;
+  fputs(text.text, out);
+  add_button(screen, y, x, width, hint->key);
+  return x + width;
+}
+
+// Those of a recording follow the first, and replace marking and pausing.
+static void print_hints(FILE *out, struct screen *screen, int y) {
+  const struct hint of_recording[] = {{"[", "Back", '['},
+                                      {"]", "On", ']'},
+                                      {"^", "Peak", '^'},
+                                      {"p", screen->playing ? "Stop" : "Play", 'p'}};
+  bool replays = screen->watch->source.replay && !is_picking(screen) && !screen->overlay;
+  const struct hint *hint = hints_for(screen);
+  int x = print_hint(out, screen, hint++, y, 0);
+  for (size_t i = 0; replays && i < COUNT_OF(of_recording); i++)
+    x = print_hint(out, screen, &of_recording[i], y, x);
+  for (; hint->key; hint++)
+    if (!replays || (hint->key != 'm' && hint->key != 'p')) x = print_hint(out, screen, hint, y, x);
+}
+
 static void draw_key_bar(struct screen *screen, int y) {
   MEMSTREAM(line);
   FILE *out = line.stream;
@@ -165,16 +199,7 @@ static void draw_key_bar(struct screen *screen, int y) {
             failed ? "  (not found)" : "");
     free(query);
   } else {
-    int x = 0;
-    for (const struct hint *hint = hints_for(screen); hint->key; hint++) {
-      struct figure text = figure_of(HEADING "%s " PLAIN "%s  ", hint->name, hint->action);
-      int width = text_width(text.text);
-      // Quit is last, and always has its place.
-      if (hint[1].key && x + width + (int)strlen("q Quit") > COLS) continue;
-      fputs(text.text, out);
-      add_button(screen, y, x, width, hint->key);
-      x += width;
-    }
+    print_hints(out, screen, y);
   }
   draw_lines(y, memstream_text(&line), 1);
 }

@@ -1,6 +1,8 @@
 // What each key and click does, but for those that belong to one type of pane.
+#include "heaptop/child.h"
 #include "heaptop/screen.h"
 #include "heaptop/terminal.h"
+#include "heaptop/transcript.h"
 #include "render/style.h"
 #include "snapshot/process_list.h"
 
@@ -8,7 +10,7 @@
 
 #define CONTROL(letter) ((letter)&0x1f)
 
-enum { KEY_DELETE_BACK = 0x7f, WHEEL_ROWS = 3 };
+enum { KEY_DELETE_BACK = 0x7f, WHEEL_ROWS = 3, LONG_STEP = 10 };
 
 // The actions. A `direction` is 1 or -1, and enums come as int from the table of bindings.
 
@@ -35,7 +37,10 @@ static void show_tab(struct screen *screen, int tab) {
 }
 
 static void show_neighbour(struct screen *screen, int direction) {
-  screen_show(screen, (screen->tab + TABS + direction) % TABS);
+  int tab = screen->tab;
+  do tab = (tab + TABS + direction) % TABS;
+  while (!is_offered(tab));
+  screen_show(screen, tab);
 }
 
 static void toggle_overlay(struct screen *screen, int overlay) {
@@ -50,12 +55,17 @@ static void open_row(struct screen *screen) {
     return;
   }
   if (pane->view->type->open && !pane->view->type->open(pane)) return;
-  if (is_picking(screen)) {
-    const struct process_row *row = table_pane_row(pane);
-    screen_watch(screen, (uint32_t)row->process.pid);
-  } else {
+  if (!is_picking(screen)) {
     toggle_overlay(screen, OVERLAY_DETAILS);
+    return;
   }
+  const struct process_row *row = table_pane_row(pane);
+  const struct replay *replay = screen->watch->source.replay;
+  const struct recorded_program *program = replay ? find_program(replay, row->key) : NULL;
+  if (program)
+    screen_seek(screen, program, last_moment(program));
+  else
+    screen_watch(screen, (uint32_t)row->process.pid);
 }
 
 static void go_back(struct screen *screen) {
@@ -89,7 +99,7 @@ static void begin_prompt(struct screen *screen, int prompt) {
 
 static void set_mark(struct screen *screen) {
   if (!(screen->watch->features & WITH_GROWTH)) {
-    message_set(&screen->message, "A file does not grow; compare two with heapdump diff.");
+    message_set(&screen->message, "This does not grow; compare two moments with heapdump diff.");
     return;
   }
   watch_mark(screen->watch);
@@ -98,16 +108,51 @@ static void set_mark(struct screen *screen) {
 }
 
 static void save_sample(struct screen *screen) {
-  char *name = new_snapshot_name(screen->watch->now.process.pid);
+  char *name = new_file_name(screen->watch->now.process.pid, "snapshot");
   if (save_snapshot(&screen->watch->source.snapshot, name, &screen->message))
     message_set(&screen->message, "Saved %s", name);
   free(name);
 }
 
-static void toggle_pause(struct screen *screen) { screen->paused = !screen->paused; }
+static void save_output(struct screen *screen) {
+  char *name = new_file_name(child_pid(), "output");
+  struct output output;
+  if (output_open(&output, name, OUTPUT_DATA, &screen->message)) {
+    transcript_print(output.stream, SIZE_MAX);
+    if (output_close(&output, &screen->message)) message_set(&screen->message, "Saved %s", name);
+  }
+  free(name);
+}
+
+static void step_moments(struct screen *screen, int steps) {
+  const struct replay *replay = screen->watch->source.replay;
+  const struct recorded_program *program = replay->program;
+  screen_seek(screen, program, step_within(replay->moment, steps, program->moments.count));
+}
+
+static void go_to_peak(struct screen *screen) {
+  const struct recorded_program *program = screen->watch->source.replay->program;
+  screen_seek(screen, program, program->peak);
+}
+
+static void toggle_play(struct screen *screen) {
+  bool was_playing = screen->playing;
+  if (!watch_goes_on(screen->watch)) step_moments(screen, -INT32_MAX);
+  screen->playing = !was_playing;
+}
+
+static void toggle_pause(struct screen *screen) {
+  screen->paused = !screen->paused && !screen->watch->source.replay;
+}
 static void quit(struct screen *screen) { screen->finished = true; }
 
-enum scope { ANYWHERE, WHILE_WATCHING };
+enum scope { ANYWHERE, WHILE_WATCHING, IN_RECORDING, WITH_CHILD };
+
+static bool is_in_scope(const struct screen *screen, enum scope scope) {
+  if (scope == WITH_CHILD) return child_pid() != 0;
+  if (scope == IN_RECORDING && !screen->watch->source.replay) return false;
+  return scope == ANYWHERE || !is_picking(screen);
+}
 
 // A binding has either `act`, or `act_with` and its argument.
 static const struct binding {
@@ -132,7 +177,16 @@ static const struct binding {
     {{'N'}, .act_with = search_again, -1},
     {{'\\', 'f', KEY_F(4)}, .act_with = begin_prompt, PROMPT_FILTER},
     {{'m', KEY_F(5)}, WHILE_WATCHING, .act = set_mark},
+    {{'[', KEY_LEFT}, IN_RECORDING, .act_with = step_moments, -1},
+    {{']', KEY_RIGHT}, IN_RECORDING, .act_with = step_moments, 1},
+    {{'{'}, IN_RECORDING, .act_with = step_moments, -LONG_STEP},
+    {{'}'}, IN_RECORDING, .act_with = step_moments, LONG_STEP},
+    {{'0'}, IN_RECORDING, .act_with = step_moments, -INT32_MAX},
+    {{'$'}, IN_RECORDING, .act_with = step_moments, INT32_MAX},
+    {{'^', 't'}, IN_RECORDING, .act = go_to_peak},
+    {{'p', ' ', 'Z'}, IN_RECORDING, .act = toggle_play},
     {{'p', ' ', 'Z'}, .act = toggle_pause},
+    {{'w'}, WITH_CHILD, .act = save_output},
     {{'s', KEY_F(2)}, WHILE_WATCHING, .act = save_sample},
     {{'o'}, .act_with = screen_show, PICKER},
     {{'?', 'h', KEY_F(1)}, .act_with = toggle_overlay, OVERLAY_HELP},
@@ -150,11 +204,15 @@ static const char *const help_lines[][2] = {
     {"/ F3", "search names and whole stacks; in the map, 0xADDRESS too"},
     {"n N", "next or previous match"},
     {"\\ f F4", "show only what matches"},
-    {"+ -", "zoom the map"},
+    {"+ -", "zoom the map; open or close a branch of the tree"},
+    {"b", "turn the tree over: top-down or bottom-up"},
     {"m F5", "mark: count growth from now"},
-    {"p Space Z", "pause the screen; the program runs on"},
+    {"p Space Z", "pause the screen; the program runs on. Play a recording"},
+    {"[ ] { }", "in a recording, go back or on by one moment, or by ten"},
+    {"0 ^ t $", "go to its start, its peak (the top) or its end"},
     {"s F2", "save a snapshot in the current directory"},
-    {"o", "watch another process"},
+    {"w", "write the started program's output to a file there"},
+    {"o", "watch another process, or another program of the recording"},
     {"? h F1", "this help"},
     {"q F10", "quit"},
 };
@@ -186,7 +244,7 @@ static void press(struct screen *screen, int key) {
   if (key >= '1' && key < '1' + TABS) show_tab(screen, key - '1');
   for (const struct binding *binding = bindings; binding < bindings + COUNT_OF(bindings);
        binding++) {
-    if (binding->scope == WHILE_WATCHING && is_picking(screen)) continue;
+    if (!is_in_scope(screen, binding->scope)) continue;
     for (size_t i = 0; i < COUNT_OF(binding->keys) && binding->keys[i]; i++) {
       if (binding->keys[i] != key) continue;
       if (binding->act)

@@ -71,10 +71,11 @@ struct view {
   const struct hint *hints;                           // in place of the type's
   const char *empty_text;                             // in place of the rows, if there are none
   bool (*is_in_batch)(const struct summary *summary); // false leaves it out, unless it is asked for
+  bool (*is_offered)(void);                           // false hides its tab
   bool (*is_alarming)(const struct summary *summary); // its tab turns red
   const char *(*explain_empty)(const struct watch *watch); // a better text, or NULL
   // Reads what the watch does not hold, when the view is shown and with each sample.
-  void (*reload)(void);
+  void (*reload)(const struct watch *watch);
   // Goes to the right of the tabs.
   void (*print_status)(FILE *out, const struct pane *pane, const struct watch *watch);
 
@@ -85,6 +86,14 @@ struct view {
     bool inverted;
     void (*print_row)(FILE *out, const void *row); // the details; NULL lists every column
     size_t batch_rows, batch_rows_alone;           // 0 for all
+    bool follows_end; // the cursor stays on the last row until it is moved
+
+    // For rows that are no flat list. `fill` stands in for `tabulate`, the filter and the sort.
+    void (*fill)(struct table *table, const struct summary *summary, const char *filter);
+    enum reply (*press)(const void *row, int key); // `row` is NULL if there are none
+    // Makes `fill` give a row that has `text`, if there is such a thing.
+    bool (*reveal)(const struct summary *summary, const char *text);
+    bool (*print_again)(void); // in batch mode, after each printing
   } table;
 };
 

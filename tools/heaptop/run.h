@@ -5,7 +5,8 @@
 
 struct settings {
   uint64_t delay_ns;
-  uint64_t count; // of samples; 0 for no end
+  uint64_t count;   // of samples; 0 for no end
+  bool starts_fast; // the delay grows with the age of the program
   int tab;
   bool tab_is_chosen;
 };

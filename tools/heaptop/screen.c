@@ -11,26 +11,41 @@ void screen_show(struct screen *screen, int view) {
   screen->pane = &screen->panes[view];
   screen->overlay = NO_OVERLAY;
   if (view != PICKER) screen->tab = view;
-  if (views[view]->reload) views[view]->reload();
+  if (views[view]->reload) views[view]->reload(screen->watch);
   screen_arrange(screen);
 }
 
 void screen_sample(struct screen *screen) {
   screen->sample_failure.text[0] = '\0';
-  if (screen->pane->view->reload) screen->pane->view->reload();
+  if (screen->pane->view->reload) screen->pane->view->reload(screen->watch);
   if (screen->watch->is_open) watch_sample(screen->watch, &screen->sample_failure);
+  if (!watch_goes_on(screen->watch) || screen->sample_failure.text[0]) screen->playing = false;
   screen_arrange(screen);
+}
+
+static void start_afresh(struct screen *screen) {
+  screen->paused = false;
+  screen->sample_failure.text[0] = '\0';
+  for (int i = 0; i < TABS; i++)
+    if (views[i]->type->reset) views[i]->type->reset(&screen->panes[i]);
+  screen_show(screen, screen->tab);
+}
+
+void screen_seek(struct screen *screen, const struct recorded_program *program, size_t moment) {
+  screen->playing = false;
+  if (!watch_seek(screen->watch, program, moment, &screen->message)) return;
+  screen->sample_failure.text[0] = '\0';
+  if (is_picking(screen))
+    start_afresh(screen);
+  else
+    screen_arrange(screen);
 }
 
 void screen_watch(struct screen *screen, uint32_t pid) {
   struct source source;
   if (live_attach(&source, pid, &screen->message) != ATTACHED) return;
   watch_open(screen->watch, &source);
-  screen->paused = false;
-  screen->sample_failure.text[0] = '\0';
-  for (int i = 0; i < TABS; i++)
-    if (views[i]->type->reset) views[i]->type->reset(&screen->panes[i]);
-  screen_show(screen, screen->tab);
+  start_afresh(screen);
 }
 
 void screen_open(struct screen *screen, struct watch *watch, int tab) {

@@ -23,6 +23,7 @@ struct screen {
   char search[QUERY_BYTES];
   bool search_failed;
   bool paused, finished;
+  bool playing;                  // a recording
   struct message message;        // until the next key
   struct message sample_failure; // until the next sample
 
@@ -45,6 +46,8 @@ void screen_arrange(struct screen *screen);
 void screen_sample(struct screen *screen);
 // Turns to another process, or else leaves the reason in the message.
 void screen_watch(struct screen *screen, uint32_t pid);
+// The same for a moment of the recording.
+void screen_seek(struct screen *screen, const struct recorded_program *program, size_t moment);
 
 // keys.c
 void handle_key(struct screen *screen, int key);

@@ -8,6 +8,7 @@ struct table_state {
   size_t cursor, top;
   bool follows; // once a row has been chosen, the cursor stays with it as the order changes
   uint64_t key; // of that row
+  const struct watch *watch;
 };
 
 static uint64_t key_of(const struct table_state *state, size_t index) {
@@ -23,6 +24,11 @@ const void *table_pane_row(const struct pane *pane) {
 static void fill(struct table *table, const struct view *view, const struct watch *watch,
                  const char *filter) {
   table->features = watch->features;
+  if (table->sorted_by && !has_column(table->features, table->sorted_by)) table->sorted_by = NULL;
+  if (view->table.fill) {
+    view->table.fill(table, &watch->now, filter);
+    return;
+  }
   view->table.tabulate(table, &watch->now);
   table_filter(table, filter);
   if (table->sorted_by)
@@ -35,7 +41,9 @@ static bool arrange(struct pane *pane, const struct watch *watch) {
   struct table_state *state = pane->state;
   fill(&state->table, pane->view, watch, pane->filter);
   pane->rows = state->table.rows.count;
-  state->cursor = step_within(state->cursor, 0, pane->rows);
+  state->watch = watch;
+  bool to_end = pane->view->table.follows_end && !state->follows;
+  state->cursor = step_within(state->cursor, to_end ? TO_THE_END : 0, pane->rows);
   for (size_t i = 0; state->follows && i < pane->rows; i++)
     if (key_of(state, i) == state->key) state->cursor = i;
   return pane->rows > 0;
@@ -66,6 +74,7 @@ static void move_cursor(struct pane *pane, long rows) {
   state->cursor = step_within(state->cursor, rows, pane->rows);
   // Going to the top means wanting to see what leads.
   state->follows = pane->rows > 0 && (rows >= 0 || state->cursor > 0);
+  if (pane->view->table.follows_end) state->follows = state->cursor + 1 < pane->rows;
   if (state->follows) state->key = key_of(state, state->cursor);
 }
 
@@ -92,6 +101,11 @@ static const struct column *neighbour(const struct table *table, int direction) 
   }
 }
 
+static enum reply offer_to_view(struct pane *pane, int key) {
+  if (!pane->view->table.press) return REPLY_IGNORED;
+  return pane->view->table.press(table_pane_row(pane), key);
+}
+
 static enum reply press(struct pane *pane, int key) {
   struct table_state *state = pane->state;
   const struct table *table = &state->table;
@@ -109,7 +123,7 @@ static enum reply press(struct pane *pane, int key) {
   case 'T': return sort_by(state, find_column(table->columns, "temporary_blocks"), false);
   case 'I':
   case 'i': return sort_by(state, table->sorted_by, !table->inverted);
-  default: return REPLY_IGNORED;
+  default: return offer_to_view(pane, key);
   }
 }
 
@@ -129,12 +143,15 @@ static enum reply click(struct pane *pane, int line, int x) {
     return sort_by(state, column, column == state->table.sorted_by && !state->table.inverted);
   }
   size_t row = state->top + (size_t)line - 1;
-  if (row == state->cursor) return REPLY_OPEN;
+  if (row == state->cursor) {
+    enum reply reply = offer_to_view(pane, '\n');
+    return reply == REPLY_IGNORED ? REPLY_OPEN : reply;
+  }
   if (row < pane->rows) move_cursor(pane, (long)row - (long)state->cursor);
   return REPLY_DONE;
 }
 
-static bool search(struct pane *pane, const char *text, int first, int direction) {
+static bool search_rows(struct pane *pane, const char *text, int first, int direction) {
   struct table_state *state = pane->state;
   long count = (long)pane->rows;
   for (long i = 0; i < count; i++) {
@@ -145,6 +162,14 @@ static bool search(struct pane *pane, const char *text, int first, int direction
     return true;
   }
   return false;
+}
+
+static bool search(struct pane *pane, const char *text, int first, int direction) {
+  const struct watch *watch = ((struct table_state *)pane->state)->watch;
+  if (search_rows(pane, text, first, direction)) return true;
+  if (!pane->view->table.reveal || !pane->view->table.reveal(&watch->now, text)) return false;
+  arrange(pane, watch);
+  return search_rows(pane, text, first, direction);
 }
 
 static bool open_row(struct pane *pane) {
@@ -176,8 +201,8 @@ static void release(struct pane *pane) {
   *state = (struct table_state){.cursor = 0};
 }
 
-static void print(const struct output *output, const struct view *view, const struct watch *watch,
-                  bool alone) {
+static void print_once(const struct output *output, const struct view *view,
+                       const struct watch *watch, bool alone) {
   struct table table = {.columns = NULL};
   fill(&table, view, watch, NULL);
   size_t limit = alone ? view->table.batch_rows_alone : view->table.batch_rows;
@@ -187,6 +212,15 @@ static void print(const struct output *output, const struct view *view, const st
   else
     fprintf(output->stream, "%s\n", explain_empty(view, watch));
   table_release(&table);
+}
+
+static void print(const struct output *output, const struct view *view, const struct watch *watch,
+                  bool alone) {
+  print_once(output, view, watch, alone);
+  while (view->table.print_again && view->table.print_again()) {
+    fputc('\n', output->stream);
+    print_once(output, view, watch, alone);
+  }
 }
 
 static const struct hint hints[] = {{"?", "Help", '?'},   {"Enter", "Open", '\n'},

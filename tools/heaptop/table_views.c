@@ -1,4 +1,6 @@
-// The views that need no more than a table: classes, threads, sites, errors and the picker.
+// The views that need no more than a table: classes, threads, sites, errors, output and the picker.
+#include "heaptop/child.h"
+#include "heaptop/transcript.h"
 #include "heaptop/views.h"
 #include "render/describe.h"
 #include "render/notes.h"
@@ -49,13 +51,65 @@ const struct view errors_view = {
     .is_alarming = counts_errors,
     .table = {tabulate_errors, "number", .inverted = true, .print_row = print_error_row}};
 
+#define ROW transcript_line
+static const struct column output_columns[] = {
+    {"line", "LINE", VALUE_NUMBER, AT(number)},
+    {"text", "OUTPUT", VALUE_STRING, AT(text)},
+    {.key = NULL},
+};
+#undef ROW
+
+static void tabulate_output(struct table *table, const struct summary *unused) {
+  (void)unused;
+  table->columns = output_columns;
+  ARRAY_RESIZE(table->rows, transcript_count());
+  for (size_t i = 0; i < table->rows.count; i++) table->rows.items[i] = transcript_line(i);
+}
+
+static bool has_child(void) { return child_pid() != 0; }
+
+static const char *explain_no_output(const struct watch *watch) {
+  (void)watch;
+  return has_child() ? NULL
+                     : "This shows the output of a program that 'heaptop -- PROGRAM' starts.";
+}
+
+static void print_output_row(FILE *out, const void *row) {
+  fprintf(out, "%s\n", ((const struct transcript_line *)row)->text);
+}
+
+static const struct hint output_hints[] = {{"?", "Help", '?'},
+                                           {"Enter", "Whole line", '\n'},
+                                           {"/", "Search", '/'},
+                                           {"\\", "Filter", '\\'},
+                                           {"w", "Write to a file", 'w'},
+                                           {"q", "Quit", 'q'},
+                                           {.key = 0}};
+
+const struct view output_view = {
+    "output",
+    "Output",
+    &table_pane,
+    .only_on_request = true,
+    .hints = output_hints,
+    .empty_text = "The program has written nothing.",
+    .is_offered = has_child,
+    .explain_empty = explain_no_output,
+    .table = {tabulate_output, "line", .print_row = print_output_row, .follows_end = true}};
+
 static struct process_list processes;
 
-static void reload_processes(void) { list_processes(&processes); }
+static void reload_processes(const struct watch *watch) {
+  if (!watch->source.replay)
+    list_processes(&processes);
+  else if (processes.processes.count == 0)
+    list_recorded_programs(&processes, watch->source.replay);
+}
 
-static void tabulate_picker(struct table *table, const struct summary *unused) {
-  (void)unused;
-  tabulate_processes(table, &processes);
+static void tabulate_picker(struct table *table, const struct summary *summary) {
+  (summary->replay ? tabulate_recorded_programs : tabulate_processes)(table, &processes);
+  if (summary->replay && !table->sorted_by)
+    table->sorted_by = find_column(table->columns, "peak_live_bytes");
 }
 
 static const struct hint picker_hints[] = {

@@ -69,11 +69,15 @@ static void define_common_keys(void) {
     if (key_defined(keys[i].sequence) == 0) define_key(keys[i].sequence, keys[i].key);
 }
 
-void terminal_open(void) {
+void terminal_check(void) {
   // Standard input may have brought the snapshot.
-  keyboard = isatty(STDIN_FILENO) ? stdin : fopen("/dev/tty", "re");
+  if (!keyboard) keyboard = isatty(STDIN_FILENO) ? stdin : fopen("/dev/tty", "re");
   if (!keyboard || !isatty(STDOUT_FILENO))
     errx(EXIT_FAILURE, "this is not a terminal; use -b for plain text");
+}
+
+void terminal_open(void) {
+  terminal_check();
   catch_signals();
   session = newterm(NULL, stdout, keyboard);
   atexit(terminal_close);
@@ -111,7 +115,7 @@ static int next_key(void) {
   return key;
 }
 
-int terminal_read_key(uint64_t deadline_ns) {
+int terminal_read_key(uint64_t deadline_ns, int other) {
   // These come only during the wait, so that none is missed just before it.
   sigset_t held;
   sigset_t usual;
@@ -125,10 +129,10 @@ int terminal_read_key(uint64_t deadline_ns) {
   for (int empty_reads = 0; !exit_signal && !lost && (key = next_key()) == ERR;) {
     uint64_t now = steady_ns();
     struct timespec timeout = timespec_of(deadline_ns - MIN(now, deadline_ns));
-    struct pollfd input = {.fd = fileno(keyboard), .events = POLLIN};
-    int ready = ppoll(&input, 1, &timeout, &usual);
-    if (ready == 0) break;
-    lost = ready > 0 && ((input.revents & ~POLLIN) || ++empty_reads > MOST_EMPTY_READS);
+    struct pollfd inputs[] = {{fileno(keyboard), .events = POLLIN}, {other, .events = POLLIN}};
+    int ready = ppoll(inputs, COUNT_OF(inputs), &timeout, &usual);
+    if (ready >= 0 && !inputs[0].revents) break;
+    lost = ready > 0 && ((inputs[0].revents & ~POLLIN) || ++empty_reads > MOST_EMPTY_READS);
   }
   sigprocmask(SIG_SETMASK, &usual, NULL);
   if (!exit_signal && !lost) return key;

@@ -9,11 +9,14 @@ enum { KEY_ESCAPE = 27 };
 
 // Exits with a message if there is no terminal that curses can drive.
 void terminal_open(void);
+// The first half of that, for before something that cannot be undone.
+void terminal_check(void);
 void terminal_close(void);
 bool terminal_has_colour(void);
 
-// A key, or ERR at the deadline. Ends the program on a signal, or if the terminal is lost.
-int terminal_read_key(uint64_t deadline_ns);
+// A key, or ERR at the deadline or once `other` can be read, unless that is -1. Ends the program on
+// a signal, or if the terminal is lost.
+int terminal_read_key(uint64_t deadline_ns, int other);
 
 enum line_style {
   AS_STYLED,

@@ -1,5 +1,6 @@
 #include "heaptop/watch.h"
 
+#include "heaptop/child.h"
 #include "render/table.h"
 #include "symbols/resolver.h"
 
@@ -48,10 +49,34 @@ void watch_close(struct watch *watch) {
   watch->is_open = false;
 }
 
+bool watch_seek(struct watch *watch, const struct recorded_program *program, size_t moment,
+                struct message *failure) {
+  struct source *source = &watch->source;
+  if (!source_seek(source, program, moment, failure)) return false;
+  if (source->programs == watch->program)
+    summarise(&watch->now, source, watch->now.resolver);
+  else
+    begin_program(watch);
+  return true;
+}
+
+bool watch_goes_on(const struct watch *watch) {
+  const struct replay *replay = watch->source.replay;
+  return replay ? replay->moment < last_moment(replay->program) : source_can_change(&watch->source);
+}
+
+static bool is_of_child(const struct watch *watch) {
+  return child_pid() != 0 && watch->source.pid == child_pid();
+}
+
 bool watch_sample(struct watch *watch, struct message *failure) {
   struct source *source = &watch->source;
-  if (!source_can_change(source)) return true;
+  if (!watch_goes_on(watch)) return true;
+  if (source->replay)
+    return watch_seek(watch, source->replay->program, source->replay->moment + 1, failure);
   if (!source->sample(source, failure)) return false;
+  // The whole run is in view, so totals say more than rates and growth.
+  if (is_of_child(watch) && source->state == SOURCE_EXITED) watch->features = 0;
   if (source->programs != watch->program) {
     begin_program(watch);
     return true;
@@ -70,6 +95,11 @@ bool watch_sample(struct watch *watch, struct message *failure) {
 }
 
 const char *watch_end_notice(const struct watch *watch) {
+  static struct message notice;
+  if (is_of_child(watch) && child_end()) {
+    message_set(&notice, "The program %s; this is its last state.", child_end());
+    return notice.text;
+  }
   switch (watch->source.state) {
   case SOURCE_EXITED: return "The process has exited; this is its last state.";
   case SOURCE_REPLACED:

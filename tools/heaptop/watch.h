@@ -26,8 +26,12 @@ struct watch {
 // Takes over an open source, and closes the one that it had.
 void watch_open(struct watch *watch, const struct source *source);
 void watch_close(struct watch *watch);
-// On failure, all stays as it was.
+// In a recording, this goes to the next moment. On failure, all stays as it was.
 bool watch_sample(struct watch *watch, struct message *failure);
+bool watch_seek(struct watch *watch, const struct recorded_program *program, size_t moment,
+                struct message *failure);
+// Whether another sample may bring news.
+bool watch_goes_on(const struct watch *watch);
 // Growth is counted from the latest sample on.
 void watch_mark(struct watch *watch);
 

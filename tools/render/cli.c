@@ -1,6 +1,6 @@
 #include "render/cli.h"
 
-#include "snapshot/clock.h"
+#include "render/units.h"
 
 #include <ctype.h>
 #include <err.h>
@@ -53,4 +53,23 @@ uint64_t parse_seconds_as_ns(const char *flag, const char *text) {
   if (*end || !(seconds >= 0.01 && seconds <= 604800))
     die_of_usage("%s takes seconds from 0.01 to 604800, not '%s'", flag, text);
   return (uint64_t)(seconds * NS_PER_SECOND);
+}
+
+uint64_t parse_size(const char *flag, const char *text, uint64_t least, uint64_t most) {
+  static const char units[] = "KMG";
+  char *end = NULL;
+  uint64_t number = strtoull(text, &end, 10);
+  const char *unit = *end ? strchr(units, toupper((unsigned char)*end)) : NULL;
+  long shift = unit ? 10 * (unit - units + 1) : 0;
+  if (!isdigit((unsigned char)text[0]) || end[unit != NULL] || number > most >> shift ||
+      number << shift < least)
+    die_of_usage("%s takes a size such as 16M, from %s to %s, not '%s'", flag,
+                 format_bytes(least).text, format_bytes(most).text, text);
+  return number << shift;
+}
+
+size_t count_words_after_dashes(int count, char *const *arguments) {
+  for (int i = 1; i < count; i++)
+    if (strcmp(arguments[i], "--") == 0) return (size_t)(count - i - 1);
+  return 0;
 }

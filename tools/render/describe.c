@@ -7,7 +7,9 @@
 #include <string.h>
 
 static void print_state(FILE *out, const struct process_info *process) {
-  if (process->state != SOURCE_FILE)
+  if (process->state == SOURCE_RECORDING && process->cause != REGION_CAUSE_PEAK)
+    fputs(process->cause == REGION_CAUSE_EXIT ? CAUTION "at the end" : CAUTION "recorded", out);
+  else if (process->state != SOURCE_FILE && process->state != SOURCE_RECORDING)
     fprintf(out, "%s%s", process->state == SOURCE_RUNNING ? GOOD : ALERT, process->state_name);
   else if (process->cause == REGION_CAUSE_ERROR)
     fputs(ALERT "saved on an error", out);
@@ -155,7 +157,10 @@ static void print_profile(FILE *out, const struct profile *profile) {
 
 void print_site(FILE *out, const struct site_row *site) {
   const struct usage *usage = &site->usage;
-  if (usage->growth_bytes != 0 || usage->growth_blocks != 0)
+  if (usage->growth_bytes != 0 && usage->live_blocks == UNKNOWN)
+    fprintf(out, "%s%s" PLAIN ": now ", usage->growth_bytes > 0 ? CAUTION : GOOD,
+            format_bytes_change(usage->growth_bytes).text);
+  else if (usage->growth_bytes != 0 || usage->growth_blocks != 0)
     fprintf(out, "%s%s, %s block%s" PLAIN ": now ", usage->growth_bytes > 0 ? CAUTION : GOOD,
             format_bytes_change(usage->growth_bytes).text,
             format_count_change(usage->growth_blocks).text,

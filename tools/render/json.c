@@ -10,9 +10,9 @@ static void break_line(const struct json *json) {
 }
 
 static void begin_member(struct json *json, const char *key) {
-  if (json->has_members) fputs(json->inline_depth ? ", " : ",", json->out);
+  if (json->has_members) fputs(json->inline_depth && !json->is_dense ? ", " : ",", json->out);
   if (json->depth > 0 && !json->inline_depth) break_line(json);
-  if (key) fprintf(json->out, "\"%s\": ", key);
+  if (key) fprintf(json->out, "\"%s\":%s", key, json->is_dense ? "" : " ");
   json->has_members = true;
 }
 
@@ -55,6 +55,13 @@ void json_string(struct json *json, const char *key, const char *text) {
 void json_number(struct json *json, const char *key, uint64_t number) {
   begin_member(json, key);
   fprintf(json->out, "%" PRIu64, number);
+}
+
+void json_count(struct json *json, const char *key, uint64_t count) {
+  if (count == UNKNOWN)
+    json_literal(json, key, "null");
+  else
+    json_number(json, key, count);
 }
 
 void json_flag(struct json *json, const char *key, bool flag) {

@@ -10,6 +10,7 @@ struct json {
   int depth;
   int inline_depth; // from this depth on, all stays on one line; 0 if nothing does
   bool has_members;
+  bool is_dense; // no spaces within a line
 };
 
 // `key` is NULL in an array and at the top. `bracket` is the one to print.
@@ -19,6 +20,7 @@ void json_close(struct json *json, char bracket);
 
 void json_string(struct json *json, const char *key, const char *text); // NULL gives null
 void json_number(struct json *json, const char *key, uint64_t number);
+void json_count(struct json *json, const char *key, uint64_t count); // UNKNOWN gives null
 void json_flag(struct json *json, const char *key, bool flag);
 
 // The columns of a row, as members of the open object.

@@ -4,6 +4,19 @@
 #include "render/units.h"
 #include "symbols/resolver.h"
 
+static void add_recording_notes(struct notes *notes, const struct replay *replay) {
+  if (replay->is_damaged)
+    message_set(ARRAY_APPEND(notes->lines),
+                "part of the recording is damaged or was cut short; the rest is shown");
+  if (replay->moment == last_moment(replay->program) &&
+      !(program_flags(replay->program) & MOMENT_ENDED))
+    message_set(ARRAY_APPEND(notes->lines), "the recording stops here, before the program ended");
+  if (replay->dropped_programs > 0)
+    message_set(ARRAY_APPEND(notes->lines),
+                "the recording lacks %s with low peaks; raise --max-size",
+                format_amount(replay->dropped_programs, "program").text);
+}
+
 struct notes gap_notes(const struct summary *summary) {
   static const struct {
     const char *table, *loss;
@@ -29,6 +42,7 @@ struct notes gap_notes(const struct summary *summary) {
     message_set(ARRAY_APPEND(notes.lines),
                 "the peak fell between samples: live bytes, in all and by site, are the peak's; "
                 "the map, classes and other totals are of the nearest sample");
+  if (summary->replay) add_recording_notes(&notes, summary->replay);
   return notes;
 }
 
@@ -56,6 +70,8 @@ void print_notes(FILE *out, struct notes notes) {
 }
 
 const char *explain_missing_sites(const struct summary *summary) {
+  if (summary->process.state != SOURCE_FILE && summary->totals.usage.allocations == 0)
+    return "nothing has been allocated yet; look at a later moment";
   switch (summary->process.mode) {
   case REGION_MODE_UNCHECKED:
     return "a library built with --disable-secure keeps no sites; use the usual build";

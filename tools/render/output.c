@@ -192,14 +192,14 @@ bool save_snapshot(struct snapshot *snapshot, const char *path, struct message *
   return output_close(&output, failure);
 }
 
-char *new_snapshot_name(uint64_t pid) {
+char *new_file_name(uint64_t pid, const char *ending) {
   char date[32] = "";
   time_t now = time(NULL);
   struct tm fields;
   if (localtime_r(&now, &fields)) strftime(date, sizeof date, "%Y%m%d-%H%M%S", &fields);
   char name[128];
-  snprintf(name, sizeof name, "heapward-%" PRIu64 "-%s.snapshot", pid, date);
+  snprintf(name, sizeof name, "heapward-%" PRIu64 "-%s.%s", pid, date, ending);
   for (unsigned number = 2; access(name, F_OK) == 0; number++)
-    snprintf(name, sizeof name, "heapward-%" PRIu64 "-%s_%u.snapshot", pid, date, number);
+    snprintf(name, sizeof name, "heapward-%" PRIu64 "-%s_%u.%s", pid, date, number, ending);
   return must_have(strdup(name));
 }

@@ -34,5 +34,5 @@ bool output_flush(struct output *output, struct message *failure);
 bool output_close(struct output *output, struct message *failure);
 
 bool save_snapshot(struct snapshot *snapshot, const char *path, struct message *failure);
-// heapward-PID-DATE-TIME.snapshot, with a number added if that is taken. Allocated with malloc.
-char *new_snapshot_name(uint64_t pid);
+// heapward-PID-DATE-TIME.ENDING, with a number added if that is taken. Allocated with malloc.
+char *new_file_name(uint64_t pid, const char *ending);

@@ -98,21 +98,22 @@ static bool is_descending(const struct table *table) {
   return is_label(table->sorted_by) == table->inverted;
 }
 
-static int compare_rows(const void *left, const void *right, void *context) {
-  const struct table *table = context;
+int compare_rows(const struct table *table, const void *a, const void *b) {
   const struct column *column = table->sorted_by;
-  const void *a = *(const void *const *)left;
-  const void *b = *(const void *const *)right;
   int order = compare_values(value_in(a, column), value_in(b, column), column->type);
   if (order == 0) return COMPARE(a, b);
   return is_descending(table) ? -order : order;
+}
+
+static int compare_entries(const void *left, const void *right, void *table) {
+  return compare_rows(table, *(const void *const *)left, *(const void *const *)right);
 }
 
 void table_sort(struct table *table, const struct column *column, bool inverted) {
   table->sorted_by = column;
   table->inverted = inverted;
   if (table->rows.count > 1)
-    qsort_r(table->rows.items, table->rows.count, sizeof(void *), compare_rows, table);
+    qsort_r(table->rows.items, table->rows.count, sizeof(void *), compare_entries, table);
 }
 
 bool row_mentions(const struct table *table, const void *row, const char *text) {

@@ -89,6 +89,8 @@ struct figure exact_figure_in(const void *row, const struct column *column);
 const struct column *find_column(const struct column *columns, const char *key);
 // Amounts go largest first, and names and ids smallest first. Equal rows keep their order.
 void table_sort(struct table *table, const struct column *column, bool inverted);
+// Negative if `a` comes first in the table's order.
+int compare_rows(const struct table *table, const void *a, const void *b);
 // Whether a name, id or stack of the row has `text` in it, in any case.
 bool row_mentions(const struct table *table, const void *row, const char *text);
 void table_filter(struct table *table, const char *text);

@@ -1,5 +1,6 @@
 #include "render/tables.h"
 
+#include "render/call_tree.h"
 #include "symbols/resolver.h"
 
 #define ROW process_info
@@ -63,6 +64,21 @@ static const struct column process_list_columns[] = {
     {"resident_bytes", "RESIDENT", VALUE_BYTES, AT(totals.resident_bytes), .drop = 5},
     {"errors", "ERRORS", VALUE_COUNT, AT(totals.errors), .drop = 2},
     {"uptime_seconds", "UP", VALUE_DURATION, AT(process.uptime_ns), .width = 7, .drop = 6},
+    {"command", "COMMAND", VALUE_TEXT, AT(process.command), .width = 22},
+    {.key = NULL},
+};
+
+static const struct column recorded_program_columns[] = {
+    {"program", "PROGRAM", VALUE_NUMBER, AT(key)},
+    {"pid", "PID", VALUE_NUMBER, AT(process.pid), .width = 7, .drop = 1},
+    {"mode", NULL, VALUE_STRING, AT(process.mode_name)},
+    {"peak_live_bytes", "PEAK", VALUE_BYTES, AT(totals.peak_live_bytes), .width = 8},
+    {"live_bytes", "LAST", VALUE_BYTES, AT(totals.usage.live_bytes), .width = 8, .drop = 5},
+    {"errors", "ERRORS", VALUE_COUNT, AT(totals.errors), .drop = 2},
+    {"started", NULL, VALUE_TIME, AT(process.started_ns)},
+    {"uptime_seconds", "UP", VALUE_DURATION, AT(process.uptime_ns), .width = 7, .drop = 3},
+    {"moments", "MOMENTS", VALUE_COUNT, AT(moments), .drop = 6},
+    {"state", "STATE", VALUE_STRING, AT(end), .width = 8, .drop = 4},
     {"command", "COMMAND", VALUE_TEXT, AT(process.command), .width = 22},
     {.key = NULL},
 };
@@ -149,6 +165,14 @@ const struct column site_columns[] = {
 };
 #undef ROW
 
+#define ROW tree_row
+const struct column tree_columns[] = {
+    SITE_FIGURE_COLUMNS,
+    {"function", "FUNCTION", VALUE_TEXT, AT(label), .width = 36},
+    {.key = NULL},
+};
+#undef ROW
+
 #define ROW error_row
 static const struct column error_columns[] = {
     {"number", "NO", VALUE_NUMBER, AT(number), .width = 3},
@@ -175,6 +199,11 @@ void tabulate_processes(struct table *table, const struct process_list *list) {
   begin(table, process_list_columns);
   for (size_t i = 0; i < list->processes.count; i++)
     *ARRAY_APPEND(table->rows) = &list->processes.items[i];
+}
+
+void tabulate_recorded_programs(struct table *table, const struct process_list *list) {
+  tabulate_processes(table, list);
+  table->columns = recorded_program_columns;
 }
 
 void tabulate_modules(struct table *table, const struct summary *summary) {

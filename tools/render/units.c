@@ -64,6 +64,7 @@ struct figure format_duration(uint64_t ns) {
   uint64_t seconds = ns / NS_PER_SECOND;
   uint64_t minutes = seconds / 60;
   uint64_t hours = minutes / 60;
+  if (seconds == 0 && ns > 0) return figure_of("%" PRIu64 "ms", ns / NS_PER_MS);
   if (seconds < 10) return figure_of("%.1fs", (double)ns / NS_PER_SECOND);
   if (minutes == 0) return figure_of("%" PRIu64 "s", seconds);
   if (hours == 0) return figure_of("%" PRIu64 "m %02" PRIu64 "s", minutes, seconds % 60);

@@ -102,7 +102,8 @@ static bool try_mapping(struct search *search, uint32_t tid, const struct mappin
     munmap(region, size);
     return false;
   }
-  *search->attachment = (struct attachment){.region = region, .size = size, .tid = tid};
+  *search->attachment =
+      (struct attachment){.region = region, .size = size, .id = mapping->id, .tid = tid};
   return true;
 }
 

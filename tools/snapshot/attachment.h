@@ -10,6 +10,7 @@
 struct attachment {
   const void *region; // NULL if not attached
   size_t size;
+  int id;       // of the segment
   uint32_t tid; // a thread through which /proc shows the address space
   FILE *maps;   // bound to that address space
 };

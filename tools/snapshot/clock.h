@@ -4,6 +4,7 @@
 #include <stdint.h>
 #include <time.h>
 
+#define NS_PER_MS UINT64_C(1000000)
 #define NS_PER_SECOND UINT64_C(1000000000)
 
 static inline uint64_t clock_ns(clockid_t clock) {

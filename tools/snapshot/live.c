@@ -14,10 +14,11 @@ static void refresh_thread_names(struct source *source) {
   }
 }
 
-static bool capture(struct source *source, struct message *failure) {
+bool live_capture(struct source *source, struct message *failure) {
   char name[32];
   snprintf(name, sizeof name, "process %u", source->pid);
   struct snapshot *snapshot = &source->snapshot;
+  uint64_t last_resident = snapshot->header ? snapshot_process(snapshot).resident_bytes : 0;
   if (!snapshot_capture(snapshot, source->attachment.region, source->attachment.size, name,
                         failure))
     return false;
@@ -25,6 +26,7 @@ static bool capture(struct source *source, struct message *failure) {
   struct region_process *process = snapshot_record(snapshot, SECTION_PROCESS, 0);
   process->cause = REGION_CAUSE_REQUEST;
   process->saved_ns = clock_ns(CLOCK_REALTIME);
+  if (process->resident_bytes == 0) process->resident_bytes = last_resident;
   struct process_status status;
   if (source_is_live(source) && process_read_status(source->attachment.tid, &status)) {
     if (status.resident_bytes > 0) process->resident_bytes = status.resident_bytes;
@@ -35,25 +37,22 @@ static bool capture(struct source *source, struct message *failure) {
   return true;
 }
 
-static bool has_ended(const struct source *source) {
-  struct process_status status;
-  if (process_start_time(source->pid) != source->start_time ||
-      !process_read_status(source->pid, &status))
-    return true;
-  // The main thread is a zombie too while other threads outlive it.
-  return (status.state == 'Z' || status.state == 'X') && status.threads <= 1;
-}
-
 // Finds out what has become of a process whose address space is gone.
-static void follow(struct source *source) {
+static void follow(struct source *source, bool through_exec) {
   struct attachment next;
   struct message ignored;
-  enum attach_result result =
-      has_ended(source) ? ATTACH_NO_PROCESS : attachment_open(&next, source->pid, &ignored);
+  enum attach_result result = process_has_ended(source->pid, source->start_time)
+                                  ? ATTACH_NO_PROCESS
+                                  : attachment_open(&next, source->pid, &ignored);
   // It is in the middle of an exit or an exec, and the next sample will tell which.
   if (result == ATTACH_NO_MEMORY) return;
   if (result != ATTACHED) {
     source->state = result == ATTACH_NO_PROCESS ? SOURCE_EXITED : SOURCE_REPLACED;
+    return;
+  }
+  if (!through_exec && next.id != source->attachment.id) {
+    attachment_close(&next);
+    source->state = SOURCE_REPLACED;
     return;
   }
   attachment_close(&source->attachment);
@@ -64,15 +63,14 @@ static void follow(struct source *source) {
 static bool sample(struct source *source, struct message *failure) {
   if (source->state == SOURCE_EXITED) return true;
   bool was_live = source_is_live(source);
-  if (!attachment_is_current(&source->attachment)) follow(source);
+  if (!attachment_is_current(&source->attachment)) follow(source, true);
   // A region that has just lost its process is read once more, for its last state.
   if (!was_live && !source_is_live(source)) return true;
 
   const struct region_process before = snapshot_process(&source->snapshot);
-  if (!capture(source, failure)) return false;
-  struct region_process *after = snapshot_record(&source->snapshot, SECTION_PROCESS, 0);
+  if (!live_capture(source, failure)) return false;
+  const struct region_process *after = snapshot_record(&source->snapshot, SECTION_PROCESS, 0);
   if (after->started_ns != before.started_ns) source->programs++;
-  if (after->resident_bytes == 0) after->resident_bytes = before.resident_bytes;
   return true;
 }
 
@@ -82,7 +80,7 @@ enum attach_result live_attach(struct source *source, uint32_t pid, struct messa
   *source = (struct source){
       .state = SOURCE_RUNNING, .sample = sample, .pid = pid, .start_time = process_start_time(pid)};
   enum attach_result result = attachment_open(&source->attachment, pid, failure);
-  if (result != ATTACHED || capture(source, failure)) return result;
+  if (result != ATTACHED || live_capture(source, failure)) return result;
   attachment_close(&source->attachment);
   return ATTACH_NO_REGION;
 }
@@ -99,8 +97,14 @@ bool live_open(struct source *source, uint32_t pid, struct message *failure) {
   }
 }
 
+bool live_program_runs(struct source *source) {
+  if (source_is_live(source) && !attachment_is_current(&source->attachment)) follow(source, false);
+  return source_is_live(source);
+}
+
 bool live_has_ended(const struct source *source) {
-  return !attachment_is_current(&source->attachment) && has_ended(source);
+  return !attachment_is_current(&source->attachment) &&
+         process_has_ended(source->pid, source->start_time);
 }
 
 void for_each_live_source(source_visitor *visit, void *context) {

@@ -33,6 +33,7 @@ static void read_status_line(char *line, struct process_status *status) {
   if (strcmp(line, "State:") == 0) status->state = value[0];
   if (strcmp(line, "Tgid:") == 0) status->pid = status->inner_pid = (uint32_t)number;
   if (strcmp(line, "Threads:") == 0) status->threads = (uint32_t)number;
+  if (strcmp(line, "PPid:") == 0) status->parent = (uint32_t)number;
   if (strcmp(line, "Uid:") == 0) status->uid = (uint32_t)number;
   if (strcmp(line, "NStgid:") == 0) status->inner_pid = (uint32_t)strtoul(last_value + 1, NULL, 10);
   if (strcmp(line, "VmRSS:") == 0) status->resident_bytes = number * 1024;
@@ -68,6 +69,13 @@ uint64_t process_start_time(uint32_t pid) {
   const char *field = strrchr(text, ')');
   for (int i = NAME_FIELD; field && i < START_TIME_FIELD; i++) field = strchr(field + 1, ' ');
   return field ? strtoull(field, NULL, 10) + 1 : 0;
+}
+
+bool process_has_ended(uint32_t pid, uint64_t start_time) {
+  struct process_status status;
+  if (process_start_time(pid) != start_time || !process_read_status(pid, &status)) return true;
+  // The main thread is a zombie too while other threads outlive it.
+  return (status.state == 'Z' || status.state == 'X') && status.threads <= 1;
 }
 
 uint64_t process_age_ms(uint64_t start_time) {

@@ -8,6 +8,7 @@
 struct process_status {
   uint32_t pid;       // of the whole process, if a thread was asked about
   uint32_t inner_pid; // as it sees itself, in its own namespace
+  uint32_t parent;
   uint32_t uid;
   uint32_t threads;
   char state; // R, S, T, Z and so on
@@ -20,6 +21,7 @@ FILE *process_open(uint32_t pid, const char *name);
 bool process_read_status(uint32_t pid, struct process_status *status);
 // With the id, it tells one process from another. 0 if there is no such process.
 uint64_t process_start_time(uint32_t pid);
+bool process_has_ended(uint32_t pid, uint64_t start_time);
 // How long ago a process with that start time was made.
 uint64_t process_age_ms(uint64_t start_time);
 // Leaves `name` alone if there is no such thread.

@@ -81,6 +81,14 @@ static void index_sections(struct snapshot *snapshot) {
   }
 }
 
+void snapshot_start(struct snapshot *snapshot, const struct region_header *header) {
+  struct region_header layout = *header;
+  snapshot_lay_out(&layout);
+  make_room(snapshot, layout.size);
+  *snapshot->header = layout;
+  index_sections(snapshot);
+}
+
 static bool damaged(struct message *failure, const char *name, const char *fault) {
   return fail(failure, "%s is damaged: %s; copy or save it again", name, fault);
 }
@@ -99,7 +107,7 @@ static bool read_header(struct region_header *header, FILE *file, const char *na
   if (length == 0 && !ferror(file))
     return fail(failure, "%s is empty; make a snapshot with 'heapdump save PID'", name);
   if (memcmp(header->magic, REGION_MAGIC, MIN(length, sizeof header->magic)) != 0)
-    return fail(failure, "%s is not a Heapward snapshot; make one with 'heapdump save PID'", name);
+    return fail(failure, NOT_OURS, name);
   if (!check_version(header, name, failure)) return false;
   if (length < sizeof *header) return ended_early(failure, file, name, length);
   if (header->version == 0 || !(header->flags & REGION_IS_SNAPSHOT) ||
@@ -149,12 +157,8 @@ bool snapshot_capture(struct snapshot *snapshot, const void *region, size_t size
     return fail(failure, "the statistics of %s are damaged: %s; look for a wild write in it", name,
                 fault);
 
-  struct region_header layout = source;
-  snapshot_lay_out(&layout);
-  make_room(snapshot, layout.size);
-  *snapshot->header = layout;
+  snapshot_start(snapshot, &source);
   snapshot_copy_records(snapshot->header, region, &source);
-  index_sections(snapshot);
   return true;
 }
 

@@ -10,6 +10,7 @@
 #include <stdio.h>
 
 #define SNAPSHOT_MAX_BYTES (UINT64_C(4) << 30)
+#define NOT_OURS "%s is not a Heapward snapshot or recording; make one with 'heapdump save PID'"
 
 // Empty when zeroed. Reading into it again reuses its memory.
 struct snapshot {
@@ -24,6 +25,8 @@ bool snapshot_read(struct snapshot *snapshot, FILE *file, const char *name,
 // Touches only the records in use. On failure the snapshot is as it was.
 bool snapshot_capture(struct snapshot *snapshot, const void *region, size_t size, const char *name,
                       struct message *failure);
+// Lays it out for the sections of a checked header, and leaves their records to be filled in.
+void snapshot_start(struct snapshot *snapshot, const struct region_header *header);
 void snapshot_release(struct snapshot *snapshot);
 
 // NULL if there is no such record. There is always a process record. Only the fields of version 1

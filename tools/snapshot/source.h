@@ -1,11 +1,13 @@
-// Where snapshots come from: a process, which can be sampled again and again, or a file.
+// Where snapshots come from: a process, which can be sampled again and again, or a file, which
+// holds one or is a recording of many.
 #pragma once
 
 #include "snapshot/attachment.h"
-#include "snapshot/snapshot.h"
+#include "snapshot/recording/replay.h"
 
 enum source_state {
   SOURCE_FILE,
+  SOURCE_RECORDING,
   SOURCE_RUNNING,
   SOURCE_STOPPED,
   SOURCE_REPLACED, // it runs another program, which shows no region; that may yet change
@@ -18,16 +20,24 @@ struct source {
   // Takes a new snapshot; on failure the old one stays. NULL if there is only ever one.
   bool (*sample)(struct source *source, struct message *failure);
 
+  uint32_t programs;     // rises whenever the snapshot is of another program than the last
+  struct replay *replay; // for a recording; else NULL
+
   // For a process; else 0.
-  uint32_t pid;      // as we see it
-  uint32_t programs; // counts the programs that it has run while we watched
+  uint32_t pid; // as we see it
   uint64_t start_time;
   struct attachment attachment;
 };
 
 // An operand of digits alone is a process id, and "-" is standard input. It takes the first
-// snapshot, and leaves nothing to close on failure.
+// snapshot, and leaves nothing to close on failure. A recording opens at the end of its main
+// program.
 bool source_open(struct source *source, const char *operand, struct message *failure);
+// The same for a file that is open, which it leaves so.
+bool source_read(struct source *source, FILE *file, const char *name, struct message *failure);
+// Loads another moment of a recording. On failure the old one stays.
+bool source_seek(struct source *source, const struct recorded_program *program, size_t moment,
+                 struct message *failure);
 void source_close(struct source *source);
 
 static inline bool source_is_live(const struct source *source) {

@@ -7,11 +7,9 @@
 static void describe_process(struct process_info *info, const struct source *source) {
   static const char *const modes[] = {"unchecked", "secure", "debug", "guard"};
   static const char *const causes[] = {"request", "error", "exit", "peak"};
-  static const char *const states[] = {[SOURCE_FILE] = "saved",
-                                       [SOURCE_RUNNING] = "running",
-                                       [SOURCE_STOPPED] = "stopped",
-                                       [SOURCE_REPLACED] = "replaced",
-                                       [SOURCE_EXITED] = "exited"};
+  static const char *const states[] = {
+      [SOURCE_FILE] = "saved",      [SOURCE_RECORDING] = "recorded", [SOURCE_RUNNING] = "running",
+      [SOURCE_STOPPED] = "stopped", [SOURCE_REPLACED] = "replaced",  [SOURCE_EXITED] = "exited"};
   const struct region_process *record = snapshot_record(&source->snapshot, SECTION_PROCESS, 0);
   info->pid = source->pid ? source->pid : record->pid;
   COPY_PRINTABLE(info->command, record->command);
@@ -185,6 +183,7 @@ static void read_errors(struct summary *summary, const struct snapshot *snapshot
 void summarise(struct summary *summary, const struct source *source, struct resolver *resolver) {
   const struct snapshot *snapshot = &source->snapshot;
   summary->resolver = resolver;
+  summary->replay = source->replay;
   summary->totals = (struct totals){.pages = 0};
   describe_process(&summary->process, source);
   read_classes(summary, snapshot);
@@ -199,6 +198,11 @@ void summarise(struct summary *summary, const struct source *source, struct reso
 
   const struct region_process process = snapshot_process(snapshot);
   add_up(summary, &process);
+  // The library samples its peak, and may have missed what the recorder saw.
+  const struct replay *replay = source->replay;
+  if (replay && replay->moment >= replay->program->peak)
+    summary->totals.peak_live_bytes =
+        MAX(summary->totals.peak_live_bytes, program_peak_bytes(replay->program));
   bool has_budget = snapshot->sections[SECTION_PROCESS].record_size >= sizeof process;
   summary->totals.guard_budget_bytes = has_budget ? process.guard_budget_bytes : UNKNOWN;
   summary->totals.guard_used_bytes = has_budget ? process.guard_used_bytes : UNKNOWN;

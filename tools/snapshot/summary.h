@@ -106,6 +106,7 @@ struct summary {
   bool is_full[SECTION_END];
   uint64_t unreadable_records;
   struct resolver *resolver;
+  const struct replay *replay; // NULL unless it is a moment of a recording
 };
 
 // `resolver` may be NULL if no stack will be looked at.

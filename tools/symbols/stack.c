@@ -3,18 +3,30 @@
 #include <inttypes.h>
 #include <string.h>
 
+static const struct call *calls_of(const struct stack *stack, size_t frame, size_t *count) {
+  return resolver_calls(stack->resolver, stack->frames[frame * stack->stride], count);
+}
+
 const struct call *next_call(struct stack_walk *walk) {
   const struct stack *stack = walk->stack;
   if (walk->frame >= stack->depth) return NULL;
   size_t count = 0;
-  const struct call *calls =
-      resolver_calls(stack->resolver, stack->frames[walk->frame * stack->stride], &count);
+  const struct call *calls = calls_of(stack, walk->frame, &count);
   const struct call *call = &calls[walk->call++];
   if (walk->call == count) {
     walk->frame++;
     walk->call = 0;
   }
   return call;
+}
+
+const struct call *previous_call(struct stack_walk *walk) {
+  if (walk->call == 0 && walk->frame == 0) return NULL;
+  size_t count = 0;
+  walk->frame -= walk->call == 0;
+  const struct call *calls = calls_of(walk->stack, walk->frame, &count);
+  walk->call = (walk->call == 0 ? count : walk->call) - 1;
+  return &calls[walk->call];
 }
 
 // Turns "void ns::list<T>::add(T const&) const" into "ns::list::add".
@@ -74,6 +86,23 @@ bool is_start_up(const struct call *call) {
   for (size_t i = 0; call->function && i < COUNT_OF(prefixes); i++)
     if (strncmp(call->function, prefixes[i], strlen(prefixes[i])) == 0) return true;
   return false;
+}
+
+static const struct call *outer_call(const struct stack *stack, size_t frame) {
+  size_t count = 0;
+  const struct call *calls = calls_of(stack, frame, &count);
+  return &calls[count - 1];
+}
+
+struct stack without_start_up(struct stack stack) {
+  enum { START_UP_FRAMES = 3 };
+  const size_t least = MAX(excess(stack.depth, START_UP_FRAMES), 1);
+  for (size_t frame = stack.depth; frame-- > least;) {
+    const struct call *call = outer_call(&stack, frame);
+    bool is_nameless_libc = !call->function && is_in_system_library(call);
+    if (is_start_up(call) || (is_nameless_libc && frame + 1 == stack.depth)) stack.depth = frame;
+  }
+  return stack;
 }
 
 static const char *innermost_function(const struct stack *stack) {

@@ -11,6 +11,8 @@ struct stack_walk {
 };
 
 const struct call *next_call(struct stack_walk *walk);
+// The other way: start with {stack, stack->depth}.
+const struct call *previous_call(struct stack_walk *walk);
 
 enum { SHORT_NAME_BYTES = 256 };
 
@@ -20,6 +22,9 @@ void call_short_name(const struct call *call, char *name, size_t capacity);
 bool is_in_system_library(const struct call *call);
 // Such a call and those outside it lie beneath every stack, and so say nothing.
 bool is_start_up(const struct call *call);
+
+// Without those, and the C library's frames next to them. It keeps at least one frame.
+struct stack without_start_up(struct stack stack);
 
 static inline const char *name_of_empty_stack(const struct stack *stack) {
   return stack->is_rest ? "(smaller sites)" : "(stack not recorded)";
