@@ -73,21 +73,23 @@ static bool copy_moment(struct recording_writer *to, int file, const struct stor
 }
 
 static bool thin(struct recording_writer *writer, struct message *failure) {
-  struct recording_writer fresh = {
-      .name = writer->name, .path = must_have(strdup(writer->path)), .max_size = writer->max_size};
-  struct stored_moment *moments = writer->moments.items;
-  fresh.dropped_programs =
-      writer->dropped_programs + thin_moments(moments, writer->moments.count, writer->max_size / 2);
-  bool good = begin_file(&fresh);
-  for (size_t i = 0; good && i < writer->moments.count; i++)
-    good = !moments[i].stays || copy_moment(&fresh, writer->file, &moments[i]);
-  if (good && take_name(&fresh)) {
-    writer_close(writer);
-    *writer = fresh;
+  struct recording_writer old = *writer;
+  struct stored_moment *moments = old.moments.items;
+  writer->path = must_have(strdup(old.path));
+  writer->temporary = NULL;
+  writer->moments.items = NULL;
+  writer->moments.count = 0;
+  writer->dropped_programs += thin_moments(moments, old.moments.count, old.max_size / 2);
+  bool good = begin_file(writer);
+  for (size_t i = 0; good && i < old.moments.count; i++)
+    good = !moments[i].stays || copy_moment(writer, old.file, &moments[i]);
+  if (good && take_name(writer)) {
+    writer_close(&old);
     return true;
   }
   cannot_write(writer, errno, failure);
-  writer_close(&fresh);
+  writer_close(writer);
+  *writer = old;
   return false;
 }
 
@@ -137,5 +139,4 @@ void writer_close(struct recording_writer *writer) {
   free(writer->temporary);
   free(writer->path);
   free(writer->moments.items);
-  writer->moments.items = NULL;
 }
