@@ -218,7 +218,8 @@ struct region_site {
   uint32_t reserved;
 };
 
-// In a recording, a site with this id and no frames sums up the smaller sites.
+// In a recording, a site with a higher id sums up smaller sites whose stacks start with its frames,
+// and one with this id all the others.
 #define REGION_SITE_REST ((UINT64_C(1) << 48) - 1)
 
 // What one thread has not yet added to a site. A run of REGION_DELTAS_PER_THREAD has one writer.

@@ -178,8 +178,8 @@ class Page(Case):
         path = self.file_of(snapshots.varied())
         page = self.open(path, lambda source: source.replace('"leaked":null', '"leaked":100'))
         page.click("[value=leaked]")
-        self.assertEqual(page.text("#flame-details"), "all: 400 B, 100%")
-        self.assertIn("Leaked400 B", page.text("#findings"))
+        self.assertEqual(page.text("#flame-details"), "all: 500 B, 100%")
+        self.assertIn("Leaked500 B", page.text("#findings"))
 
     @unittest.skipUnless(support.SECURE and support.HAVE_LIBDW, "needs reports with lines")
     def test_error_with_its_source(self):

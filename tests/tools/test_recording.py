@@ -148,7 +148,7 @@ class Programs(Recorder):
     def test_many_sites_are_summed_up_but_for_the_end(self):
         heap = snapshots.varied()
         for number in range(1, 1001):
-            heap.site(0x1000 + number, [(0, number)], 1, number)
+            heap.site(0x1000 + number, [(0, number % 2 or number)] * 4 + [(0, number)], 1, number)
         process = self.process_with(heap)
         recorder = self.start(process.pid)
         support.poll_until(self.file.exists)
@@ -156,8 +156,10 @@ class Programs(Recorder):
         recorder.wait()
         first, last = (json_of("sites", self.file, "--at", at)["sites"] for at in ("0", "end"))
         self.assertEqual(len(last), 1003)
-        self.assertLess(len(first), 300)
-        self.assertEqual(first[2:9], last[1:8])
+        self.assertLess(len(first), 400)
+        self.assertEqual([site for site in first if len(site["frames"]) == 5][:99], last[3:102])
+        odd = [site for site in first if site["frames"] and site["frames"][0]["offset"] == "0x1"]
+        self.assertEqual(sum(site["live_bytes"] for site in odd), sum(range(1, 1001, 2)))
         for key in "live_bytes", "live_blocks", "allocations", "peak_bytes":
             self.assertEqual(sum(site[key] for site in first), sum(site[key] for site in last))
         self.assertIn("(smaller sites)", text_of("sites", self.file, "--at=0"))

@@ -47,7 +47,7 @@ static void climb(struct climber *climber, bool bottom_up) {
 
 static struct climber start_climbing(const struct site_row *site, bool bottom_up) {
   struct climber start = {site, without_start_up(site->stack),
-                          .key = (site->stack.is_rest ? 2U : 0U) + bottom_up};
+                          .key = (site->id == REGION_SITE_REST ? 2U : 0U) + bottom_up};
   start.frame = bottom_up ? 0 : start.stack.depth;
   struct climber climber = start;
   climb(&climber, bottom_up);

@@ -104,6 +104,7 @@ static void count_own_calls(const struct stack *stack, size_t *own, size_t *name
 
 void print_stack_label(FILE *out, const struct stack *stack, int width) {
   if (stack->depth == 0) fputs(name_of_empty_stack(stack), out);
+  if (stack->depth > 0 && stack->is_rest) fputs(FAINT "(sum) " PLAIN, out);
   size_t own = 0;
   size_t names_left = 0;
   count_own_calls(stack, &own, &names_left);
@@ -145,6 +146,7 @@ void print_stack(FILE *out, const struct stack *stack) {
       fprintf(out, " (0x%" PRIx64 ")", frame_address(call->frame));
     fputs(call->inlined ? FAINT " (inlined)\n" : "\n", out);
   }
+  if (stack->depth > 0 && stack->is_rest) fputs("  (smaller sites whose stacks start so)\n", out);
 }
 
 static void print_profile(FILE *out, const struct profile *profile) {
@@ -171,7 +173,7 @@ void print_site(FILE *out, const struct site_row *site) {
     fprintf(out, " in %s", format_amount(usage->live_blocks, "block").text);
   fprintf(out, PLAIN ", %s of the heap; %s", format_percent(usage->share).text,
           format_amount(usage->allocations, "allocation").text);
-  if (site->stack.depth > 0) fprintf(out, "; site %012" PRIx64, site->id);
+  if (site->stack.depth > 0 && !site->stack.is_rest) fprintf(out, "; site %012" PRIx64, site->id);
   fputc('\n', out);
   print_profile(out, &site->profile);
   print_stack(out, &site->stack);

@@ -45,8 +45,7 @@ struct profile profile_of_nothing(const struct profile *model) {
 
 static struct stack stack_of_site(const struct snapshot *snapshot, const struct region_site *site,
                                   struct resolver *resolver) {
-  struct stack stack = {.resolver = resolver,
-                        .is_rest = site->id == REGION_SITE_REST && site->depth == 0};
+  struct stack stack = {.resolver = resolver, .is_rest = site->id >= REGION_SITE_REST};
   if ((uint64_t)site->first_frame + site->depth > snapshot_count(snapshot, SECTION_FRAMES))
     return stack;
   stack.frames = snapshot_record(snapshot, SECTION_FRAMES, site->first_frame);
@@ -134,44 +133,4 @@ void read_sites(struct summary *summary, const struct snapshot *snapshot) {
     row->usage.share = ratio_of(row->usage.live_bytes, summary->totals.usage.live_bytes);
   }
   add_up(summary, has_profiles);
-}
-
-struct leader {
-  uint64_t figure;
-  size_t site;
-};
-
-// Replaces the root of a heap that has its least figure there.
-static void replace_least(struct leader *heap, size_t size, struct leader newcomer) {
-  size_t hole = 0;
-  for (size_t child; (child = 2 * hole + 1) < size; hole = child) {
-    if (child + 1 < size && heap[child + 1].figure < heap[child].figure) child++;
-    if (heap[child].figure >= newcomer.figure) break;
-    heap[hole] = heap[child];
-  }
-  heap[hole] = newcomer;
-}
-
-// It runs with every sample of a recording, which a sort would slow down several times.
-static void mark_leaders(const struct summary *summary, size_t offset, size_t count, bool *leads) {
-  struct leader *heap = must_have(calloc(count + 1, sizeof *heap));
-  for (size_t i = 0; count > 0 && i < summary->sites.count; i++) {
-    uint64_t figure = or_zero(*(const uint64_t *)((const char *)&summary->sites.items[i] + offset));
-    if (figure > heap[0].figure) replace_least(heap, count, (struct leader){figure, i});
-  }
-  for (size_t i = 0; i < count; i++)
-    if (heap[i].figure > 0) leads[heap[i].site] = true;
-  free(heap);
-}
-
-bool *find_leading_sites(const struct summary *summary, size_t by_live, size_t by_others) {
-  static const size_t others[] = {offsetof(struct site_row, usage.allocations),
-                                  offsetof(struct site_row, profile.peak_bytes),
-                                  offsetof(struct site_row, profile.allocated_bytes),
-                                  offsetof(struct site_row, profile.temporary_blocks),
-                                  offsetof(struct site_row, profile.leaked_bytes)};
-  bool *leads = must_have(calloc(summary->sites.count + 1, sizeof *leads));
-  mark_leaders(summary, offsetof(struct site_row, usage.live_bytes), by_live, leads);
-  for (size_t i = 0; i < COUNT_OF(others); i++) mark_leaders(summary, others[i], by_others, leads);
-  return leads;
 }

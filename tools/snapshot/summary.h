@@ -17,7 +17,7 @@ struct stack {
   const uint64_t *frames;
   size_t stride; // words from one frame to the next
   size_t depth;
-  bool is_rest;              // it has no frames, and stands for many stacks
+  bool is_rest;              // it stands for many stacks that start so
   struct resolver *resolver; // only carried here, for symbols/
 };
 
@@ -101,7 +101,7 @@ struct summary {
   ARRAY_OF(struct site_row) sites;     // by the index of the record
   ARRAY_OF(struct error_row) errors;   // the latest first
   bool has_sites;
-  bool has_rest; // the smaller sites are summed up in one
+  bool has_rest; // the smaller sites are summed up
   // What the figures leave out.
   bool is_full[SECTION_END];
   uint64_t unreadable_records;

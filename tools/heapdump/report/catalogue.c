@@ -1,5 +1,6 @@
 #include "heapdump/report/catalogue.h"
 
+#include "snapshot/leaders.h"
 #include "snapshot/sites.h"
 #include "symbols/stack.h"
 
@@ -45,18 +46,19 @@ static struct listed_site *list_site(struct catalogue *catalogue, const struct s
   return listed;
 }
 
-void catalogue_open(struct catalogue *catalogue, const struct summary *last, size_t leaders) {
+void catalogue_open(struct catalogue *catalogue, const struct summary *last, size_t wanted) {
   *catalogue = (struct catalogue){.known_sites = NULL};
   const struct site_row rest = {.id = REGION_SITE_REST, .profile = last->totals.profile};
   list_site(catalogue, &rest);
-  bool *leads = find_leading_sites(last, leaders, leaders);
-  for (size_t i = 0; i < last->sites.count; i++) {
-    const struct site_row *site = &last->sites.items[i];
-    struct listed_site *listed = list_site(catalogue, leads[i] ? site : &rest);
+  struct leaders leaders = {.rows = {.count = 0}};
+  find_leaders(&leaders, last, wanted, wanted);
+  for (size_t i = 0; i < leaders.rows.count; i++) {
+    const struct site_row *site = &leaders.rows.items[i];
+    struct listed_site *listed = list_site(catalogue, site);
     listed->allocations += site->usage.allocations;
     add_profile(&listed->profile, &site->profile);
   }
-  free(leads);
+  free(leaders.rows.items);
 }
 
 void catalogue_close(struct catalogue *catalogue) {
@@ -68,24 +70,19 @@ void catalogue_close(struct catalogue *catalogue) {
 }
 
 void json_live_sites(struct json *json, struct catalogue *catalogue, const struct summary *summary,
-                     size_t leaders) {
-  bool *leads = find_leading_sites(summary, leaders, 0);
-  uint64_t rest = 0;
+                     size_t wanted) {
+  struct leaders leaders = {.rows = {.count = 0}};
+  find_leaders(&leaders, summary, wanted, 0);
   json_open(json, "live", '[');
-  for (size_t i = 0; i < summary->sites.count; i++) {
-    const struct site_row *site = &summary->sites.items[i];
-    if (!leads[i] || site->stack.is_rest) {
-      rest += site->usage.live_bytes;
-      continue;
-    }
+  for (size_t i = 0; i < leaders.rows.count; i++) {
+    const struct site_row *site = &leaders.rows.items[i];
+    if (site->usage.live_bytes == 0) continue;
     const struct listed_site *listed = list_site(catalogue, site);
     json_number(json, NULL, (uint64_t)(listed - catalogue->sites.items));
     json_number(json, NULL, site->usage.live_bytes);
   }
-  json_number(json, NULL, 0);
-  json_number(json, NULL, rest);
   json_close(json, ']');
-  free(leads);
+  free(leaders.rows.items);
 }
 
 void json_call_numbers(struct json *json, const char *key, struct catalogue *catalogue,
@@ -100,7 +97,8 @@ void json_call_numbers(struct json *json, const char *key, struct catalogue *cat
 static void json_site(struct json *json, const struct catalogue *catalogue,
                       const struct listed_site *site) {
   json_open(json, NULL, '{');
-  json_string(json, "id", figure_of("%012" PRIx64, site->id).text);
+  json_string(json, "id",
+              site->id < REGION_SITE_REST ? figure_of("%012" PRIx64, site->id).text : NULL);
   json_count(json, "peak", site->profile.peak_bytes);
   json_count(json, "allocations", site->allocations);
   json_count(json, "allocated", site->profile.allocated_bytes);

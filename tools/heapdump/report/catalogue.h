@@ -19,12 +19,12 @@ struct catalogue {
 
 // Starts with the leading sites of the program's last moment, and their figures for the whole run.
 // The summary's resolver must outlive the catalogue.
-void catalogue_open(struct catalogue *catalogue, const struct summary *last, size_t leaders);
+void catalogue_open(struct catalogue *catalogue, const struct summary *last, size_t wanted);
 void catalogue_close(struct catalogue *catalogue);
 
 // The member "live": pairs of a site's number and its live bytes.
 void json_live_sites(struct json *json, struct catalogue *catalogue, const struct summary *summary,
-                     size_t leaders);
+                     size_t wanted);
 // A list of the numbers of calls, innermost first.
 void json_call_numbers(struct json *json, const char *key, struct catalogue *catalogue,
                        const struct stack *stack);

@@ -1,6 +1,6 @@
 #include "snapshot/recording/excerpt.h"
 
-#include "snapshot/sites.h"
+#include "snapshot/leaders.h"
 
 #include <string.h>
 
@@ -58,24 +58,18 @@ bool make_excerpt(struct snapshot *excerpt, const struct snapshot *whole,
                   const struct summary *summary) {
   const uint64_t epoch = snapshot_process(whole).peak_epoch;
   bool has_rest = summary->sites.count > MOST_WHOLE_SITES;
-  bool *leads = find_leading_sites(summary, LEADERS_BY_LIVE, LEADERS_BY_OTHERS);
+  struct leaders leaders = {.rows = {.count = 0}};
+  if (has_rest) find_leaders(&leaders, summary, LEADERS_BY_LIVE, LEADERS_BY_OTHERS);
   ARRAY_OF(struct region_site) sites = {.count = 0};
   ARRAY_OF(uint64_t) frames = {.count = 0};
-  struct site_row rest = {.id = REGION_SITE_REST};
-  for (size_t i = 0; i < summary->sites.count; i++) {
-    const struct site_row *site = &summary->sites.items[i];
-    if (has_rest && i > 0 && !leads[i]) {
-      add_usage(&rest.usage, &site->usage);
-      add_profile(&rest.profile, &site->profile);
-      continue;
-    }
+  for (size_t i = 0; i < (has_rest ? leaders.rows.count : summary->sites.count); i++) {
+    const struct site_row *site = has_rest ? &leaders.rows.items[i] : &summary->sites.items[i];
     struct region_site *record = ARRAY_APPEND(sites);
     *record = record_of(site, epoch);
     record->first_frame = (uint32_t)frames.count;
     for (size_t j = 0; j < site->stack.depth; j++)
       *ARRAY_APPEND(frames) = site->stack.frames[j * site->stack.stride];
   }
-  if (has_rest) *ARRAY_APPEND(sites) = record_of(&rest, epoch);
 
   struct part parts[SECTION_END];
   for (enum region_section_type type = 0; type < SECTION_END; type++)
@@ -86,7 +80,7 @@ bool make_excerpt(struct snapshot *excerpt, const struct snapshot *whole,
       own_part(parts[SECTION_FRAMES], frames.items, frames.count, sizeof *frames.items);
   parts[SECTION_SITE_DELTAS].section.count = 0;
   assemble(excerpt, whole->header, parts);
-  free(leads);
+  free(leaders.rows.items);
   free(sites.items);
   free(frames.items);
   return has_rest;

@@ -3,8 +3,8 @@
 
 #include "snapshot/summary.h"
 
-// The same snapshot with only its leading sites, and one more that sums up the rest. Returns
-// whether there is such a rest.
+// The same snapshot with only its leading sites, and sums of the rest. Returns whether there is
+// such a rest.
 bool make_excerpt(struct snapshot *excerpt, const struct snapshot *whole,
                   const struct summary *summary);
 

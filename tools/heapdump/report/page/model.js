@@ -3,7 +3,6 @@ import { byId, clamp, formatBytes, formatCount } from "./elements.js";
 
 export const report = JSON.parse(byId("data").textContent);
 
-// The name of site 0.
 export const REST = "(smaller sites)";
 
 // But for `live`, each key is a member of a site, and covers the whole run.
@@ -55,11 +54,11 @@ export function figuresOf(key, moment = currentMoment()) {
 
 export const sum = (figures) => figures.reduce((total, figure) => total + figure, 0);
 
-// Innermost first, and never empty.
+// Innermost first, and never empty. A site without an id sums up smaller ones that start alike.
 export function callsOf(site) {
-  const { calls, sites } = view.program;
-  if (site.calls.length > 0) return site.calls.map((number) => calls[number]);
-  return [{ name: site === sites[0] ? REST : "(stack not recorded)", system: true }];
+  const calls = site.calls.map((number) => view.program.calls[number]);
+  if (site.id === null) return [...calls, { name: REST, system: true }];
+  return calls.length > 0 ? calls : [{ name: "(stack not recorded)", system: true }];
 }
 
 // From the first call outside the C and C++ libraries, if there is one.

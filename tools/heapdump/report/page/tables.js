@@ -140,7 +140,7 @@ function siteStack(site) {
   const short = { ...first, file: first.file?.split("/").pop() };
   const from = callers.slice(0, 2).map(({ name }) => ` < ${name}`);
   const summary = element("summary", {}, element("code", {}, ...callLine(short), ...from));
-  const id = element("p", { class: "quiet" }, `Site ${site.id}`);
+  const id = element("p", { class: "quiet" }, site.id ? `Site ${site.id}` : "");
   return element("details", {}, summary, stackList(callsOf(site)), id);
 }
 
@@ -153,7 +153,7 @@ function drawSites() {
   const order = figures[view.metric.key];
   const rows = [...sites.keys()]
     .filter((i) => order[i] > 0 && (view.search === "" || callsOf(sites[i]).some(matches)))
-    .sort((a, b) => (a === 0) - (b === 0) || order[b] - order[a])
+    .sort((a, b) => (sites[a].id === null) - (sites[b].id === null) || order[b] - order[a])
     .slice(0, SITES_SHOWN)
     .map((i) => [
       ...columns.map(({ key, format }) => format(figures[key][i])),
