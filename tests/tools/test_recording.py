@@ -12,7 +12,7 @@ import snapshots
 import support
 from watching import Case, Subject, heapdump, json_of, programs_of, subject_program, text_of
 
-SMALLEST_LIMIT = 64 << 10
+LIMIT = (64 if recordings.HAVE_ZLIB else 512) << 10
 
 
 def has_ended(pid):
@@ -167,7 +167,7 @@ class Programs(Recorder):
 
 class Size(Recorder):
     def test_long_run_keeps_its_start_its_peak_and_its_end(self):
-        subject, _ = self.start_subject("--max-size=64K")
+        subject, _ = self.start_subject(f"--max-size={LIMIT}")
         subject.do("keep", 1000, 1000)
         self.await_blocks(1000)
         subject.do("drop", 900)
@@ -180,14 +180,14 @@ class Size(Recorder):
         support.poll_until(has_been_thinned_twice, timeout=support.TIMEOUT)
         subject.do("keep", 100, 10)
         subject.process.communicate()
-        self.assertLessEqual(max(sizes), SMALLEST_LIMIT)
+        self.assertLessEqual(max(sizes), LIMIT)
         blocks = [self.totals("--at", at)["live_blocks"] // 10 for at in ("0", "peak", "end")]
         self.assertEqual(blocks, [0, 100, 20])
 
     def test_many_programs_keep_the_one_with_the_highest_peak(self):
         script = f"echo keep 9 1000000 | {subject_program()}; for i in $(seq 60); do sleep 0; done"
-        self.record("--max-size=64K", "--", "sh", "-c", script)
-        self.assertLessEqual(self.file.stat().st_size, SMALLEST_LIMIT)
+        self.record(f"--max-size={LIMIT}", "--", "sh", "-c", script)
+        self.assertLessEqual(self.file.stat().st_size, LIMIT)
         stats = json_of("stats", self.file)
         self.assertEqual(stats["totals"]["live_bytes"] // 10**6, 9)
         self.assertRegex(stats["notes"][0], r"lacks \d+ programs")
