@@ -1,6 +1,7 @@
 // Reads the input as a recording, or as a snapshot file and a live region, and writes what it holds
 // in every format.
 #include "heapdump/commands.h"
+#include "heapdump/report/data.h"
 #include "render/call_tree.h"
 #include "render/style.h"
 #include "render/tables.h"
@@ -79,7 +80,11 @@ static void write_output(struct job *job) {
   MEMSTREAM(result);
   job->out = result.stream;
   if (job->request.command->prepare) job->request.command->prepare(job);
-  format->write(job);
+  // The rest of the page is always the same, and would take most of the time.
+  if (job->request.command == &report_command)
+    write_report_data(job->out, job);
+  else
+    format->write(job);
   const char *text = memstream_text(&result);
   if (!format->binary) check_text(text, result.size, format->traits & FORMAT_STYLED);
 }

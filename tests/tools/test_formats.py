@@ -238,6 +238,13 @@ class Profiles(Case):
         keys = "live_bytes peak_bytes allocated_bytes temporary_blocks guarded_blocks".split()
         self.assertEqual([row[key] for key in keys], [130, 9000 + 50 - 700, 9350, 1, 2])
 
+    def test_peak_of_an_ended_process_is_not_below_that_of_its_sites(self):
+        heap = snapshots.eventful()
+        heap.peak_bytes, heap.cause = 100 << 20, 2
+        document = json_of("sites", self.file_of(heap))
+        peak = sum(site["peak_bytes"] for site in document["sites"])
+        self.assertEqual(document["totals"]["peak_live_bytes"], peak)
+
     def test_sites_that_hold_nothing_lead_the_other_orders(self):
         path = self.file_of(snapshots.eventful())
         for order, leader in ("peak", "0x1500"), ("temporary", "0x1600"), ("guarded", "0x1600"):
@@ -276,6 +283,17 @@ class Profiles(Case):
         self.assertEqual(profile["default"], "peak_space")
         self.assertEqual(profile["samples"][0]["peak_space"], 90 << 20)
         self.assertEqual(max(row["temporary_objects"] for row in profile["samples"]), 500000)
+
+    def test_sample_of_version_2(self):
+        """spike.c with 2000 blocks, saved by the library at its exit."""
+        document = json_of("sites", SAMPLE.with_name("version-2.snapshot"), "--sort=peak")
+        spike, keep, churn = document["sites"]
+        self.assertAlmostEqual(spike["peak_bytes"] / 2000000, 1, delta=0.01)
+        self.assertEqual((spike["live_bytes"], spike["allocated_bytes"]), (0, 2000000))
+        self.assertEqual((keep["live_bytes"], keep["peak_bytes"]), (100000, 100000))
+        self.assertEqual((churn["peak_bytes"], churn["temporary_blocks"]), (0, 10000))
+        self.assertEqual(document["totals"]["guarded_site_share"], 1)
+        self.assertGreater(document["totals"]["guard_budget_bytes"], 0)
 
     def test_what_version_1_lacks_is_unknown(self):
         heap = snapshots.eventful()

@@ -40,8 +40,8 @@ struct notes gap_notes(const struct summary *summary) {
                 format_count(unreadable).text, unreadable == 1 ? "record is" : "records are");
   if (summary->process.cause == REGION_CAUSE_PEAK)
     message_set(ARRAY_APPEND(notes.lines),
-                "the peak fell between samples: live bytes, in all and by site, are the peak's; "
-                "the map, classes and other totals are of the nearest sample");
+                "the peak fell between samples: live bytes are the peak's, other figures of sites "
+                "the last, and the map and other totals the nearest sample's");
   if (summary->replay) add_recording_notes(&notes, summary->replay);
   return notes;
 }

@@ -116,6 +116,18 @@ static void add_up(struct summary *summary, bool has_profiles) {
       totals->guarded_sites == UNKNOWN ? NAN : ratio_of(totals->guarded_sites, totals->sites);
 }
 
+// The process's peak is sampled, and may be below that of its sites. Theirs is the better figure,
+// unless it is an estimate or was read while it changed.
+static void settle_peak(struct summary *summary) {
+  const struct process_info *process = &summary->process;
+  struct totals *totals = &summary->totals;
+  bool has_ended = process->state == SOURCE_EXITED || process->state == SOURCE_REPLACED ||
+                   process->cause != REGION_CAUSE_REQUEST;
+  if (has_ended && process->sample_bytes == 0)
+    totals->peak_live_bytes = MAX(totals->peak_live_bytes, or_zero(totals->profile.peak_bytes));
+  if (process->cause == REGION_CAUSE_PEAK) totals->usage.live_bytes = totals->peak_live_bytes;
+}
+
 void read_sites(struct summary *summary, const struct snapshot *snapshot) {
   ARRAY_RESIZE(summary->sites, snapshot_count(snapshot, SECTION_SITES));
   summary->has_sites = summary->sites.count > 0;
@@ -130,7 +142,10 @@ void read_sites(struct summary *summary, const struct snapshot *snapshot) {
       row->usage.live_bytes = or_zero(row->profile.peak_bytes);
       row->usage.live_blocks = UNKNOWN;
     }
-    row->usage.share = ratio_of(row->usage.live_bytes, summary->totals.usage.live_bytes);
   }
   add_up(summary, has_profiles);
+  settle_peak(summary);
+  for (struct site_row *row = summary->sites.items;
+       row < summary->sites.items + summary->sites.count; row++)
+    row->usage.share = ratio_of(row->usage.live_bytes, summary->totals.usage.live_bytes);
 }

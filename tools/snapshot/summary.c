@@ -147,7 +147,6 @@ static void add_up(struct summary *summary, const struct region_process *process
   totals->quarantined_bytes += process->quarantined_bytes;
   totals->fragmentation = ratio_of(
       excess(totals->committed_bytes, live + totals->quarantined_bytes), totals->committed_bytes);
-  if (process->cause == REGION_CAUSE_PEAK) totals->usage.live_bytes = totals->peak_live_bytes;
 }
 
 static int latest_first(const void *left, const void *right) {

@@ -10,8 +10,8 @@
 #define LONGEST_INTERVAL_NS NS_PER_SECOND
 #define TIME_TO_EXEC_NS (50 * NS_PER_MS)
 
-// The rest keeps the recorder under a tenth of a processor, however large the heaps.
-enum { SAMPLES_PER_AGE = 100, REST_PER_WORK = 9 };
+// The rest keeps the recorder under a twentieth of a processor, however large the heaps.
+enum { SAMPLES_PER_AGE = 100, REST_PER_WORK = 19 };
 
 void tracks_complain(struct tracks *tracks, const struct message *failure) {
   if (!tracks->has_failed) warnx("%s", failure->text);
@@ -24,7 +24,7 @@ static struct moment_header facts_of(const struct track *track, const struct sum
   struct moment_header facts = {.program = track->number,
                                 .time_ns = process.saved_ns,
                                 .live_bytes = summary->totals.usage.live_bytes,
-                                .peak_bytes = inherited ? 0 : process.peak_live_bytes,
+                                .peak_bytes = inherited ? 0 : summary->totals.peak_live_bytes,
                                 .peak_ns = process.peak_ns};
   if (track->source.state == SOURCE_EXITED) facts.flags |= MOMENT_EXITED;
   if (track->source.state == SOURCE_REPLACED) facts.flags |= MOMENT_REPLACED;

@@ -14,6 +14,8 @@ import { currentMoment, follow, sum } from "./model.js";
 
 const [PAGE, FREE, PURGED, GUARDED] = [0, 1, 2, 3];
 const CELL_FIELDS = 6;
+// Guarded pages are mostly address space, and would crowd out the rest.
+const GUARDED_SHRINK = 8;
 const MAP = { row: 16, rows: 24, mostRows: 500, gap: 4, margins: [122, 190], widestSlice: 16 };
 const MAP_HUES = { owned: 212, abandoned: 290, guarded: 32 };
 const canvas = byId("map");
@@ -28,7 +30,8 @@ function cellsOf(segment) {
   let offset = 0;
   for (let i = 0; i < segment.cells.length; i += CELL_FIELDS) {
     const [size, kind, pages, blockSize, used, capacity] = segment.cells.slice(i, i + CELL_FIELDS);
-    cells.push({ segment, offset, size, kind, pages, blockSize, used, capacity });
+    const extent = kind === GUARDED ? size / GUARDED_SHRINK : size;
+    cells.push({ segment, offset, size, extent, kind, pages, blockSize, used, capacity });
     offset += size;
   }
   return cells;
@@ -42,7 +45,7 @@ function layOutMap() {
   const [left, right] = isLabelled ? MAP.margins : [0, 0];
   const line = width - left - right;
   const groups = segments.map(cellsOf);
-  const sizes = groups.map((cells) => sum(cells.map(({ size }) => size)));
+  const sizes = groups.map((cells) => sum(cells.map(({ extent }) => extent)));
   const fitting = (line * MAP.rows) / 2 / Math.max(sum(sizes), 1);
   const oneRow = isLabelled ? line / Math.max(...sizes, 1) : fitting;
   const scale = mapZoom * Math.min(Math.max(oneRow, fitting / 2), MAP.widestSlice / 65536);
@@ -52,7 +55,7 @@ function layOutMap() {
     if (cell.offset === 0 && place > 0)
       place = isLabelled ? Math.ceil(place / line - 1e-6) * line : place + gap;
     cell.start = place;
-    place += cell.size * scale;
+    place += cell.extent * scale;
     cell.end = place;
   }
   const rows = Math.ceil(place / line - 1e-6);
@@ -148,7 +151,7 @@ function drawMap() {
     legendEntry(palette.shade(MAP_HUES.owned, 0), "empty"),
     legendEntry(palette.shade(MAP_HUES.owned, 0.5), "half full"),
     legendEntry(palette.shade(MAP_HUES.owned, 1), "full"),
-    legendEntry(palette.shade(MAP_HUES.guarded, 0.6), "guarded blocks"),
+    legendEntry(palette.shade(MAP_HUES.guarded, 0.6), `guarded, at 1/${GUARDED_SHRINK} scale`),
     legendEntry(palette.shade(MAP_HUES.abandoned, 0.6), "abandoned"),
     legendEntry(palette[FREE], "free"),
     legendEntry(palette[PURGED], "purged"),

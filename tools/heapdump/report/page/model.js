@@ -70,12 +70,12 @@ export function ownCallsOf(site) {
 
 // Such a function allocates for others, and so its caller is the one to name.
 const WRAPPER = /(^|[^a-z])[a-z]?(m|c|re)alloc|alloc(ate)?$|str(n?)dup|^operator new/i;
-const OFFSET = /(^|\+)0x[0-9a-f]+$/;
+export const hasName = (call) => !/(^|\+)0x[0-9a-f]+$/.test(call.name);
 
 function findCulprit(site) {
   const calls = ownCallsOf(site);
   const suspects = calls.filter((call) => !call.system && !WRAPPER.test(call.name));
-  return (suspects.find((call) => !OFFSET.test(call.name)) ?? suspects[0] ?? calls[0]).name;
+  return (suspects.find(hasName) ?? suspects[0] ?? calls[0]).name;
 }
 
 export function culpritOf(site) {

@@ -15,6 +15,7 @@ import {
   currentMoment,
   figuresOf,
   follow,
+  hasName,
   isKnown,
   matches,
   metrics,
@@ -135,7 +136,8 @@ const stackList = (calls) =>
   );
 
 function siteStack(site) {
-  const [first, ...callers] = ownCallsOf(site);
+  const own = ownCallsOf(site);
+  const [first, ...callers] = own.some(hasName) ? own.filter(hasName) : own;
   if (site.calls.length === 0) return first.name;
   const short = { ...first, file: first.file?.split("/").pop() };
   const from = callers.slice(0, 2).map(({ name }) => ` < ${name}`);

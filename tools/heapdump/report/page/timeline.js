@@ -12,7 +12,7 @@ import {
   view,
 } from "./model.js";
 
-const SERIES_HUES = [212, 28, 140, 350, 262, 180, 52];
+const SERIES_HUES = [212, 140, 335, 180, 262, 75, 295];
 const THINNEST_SERIES = 100;
 const CHART = { height: 190, left: 66, right: 8, top: 8, bottom: 22 };
 const timeline = byId("timeline");
