@@ -20,6 +20,7 @@ include tests/local.am
 include tests/bench/local.am
 include tests/heapbugs/local.am
 include tests/scripts/local.am
+include tests/thorough/local.am
 
 # Automake removes files but no folders, and this one is ours alone.
 uninstall-hook:

@@ -26,8 +26,11 @@
   OPTION(on_error, CHOICE, "abort", "abort|exit|continue|pause", "what follows a report")          \
   OPTION(exitcode, NUMBER, "1", "0-255", "exit status after errors or leaks")                      \
   OPTION(log_path, PATH, "", "FILE", "append reports to this file; %p is the process id")          \
-  OPTION(log_format, CHOICE, "text", "text|json", "form of the reports")                           \
-  OPTION(suppressions, PATH, "", "FILE", "errors and leaks not to report")                         \
+  OPTION(log_format, CHOICE, "text", "text|json|hunt",                                             \
+         "form of the reports; hunt is for the launcher")                                          \
+  OPTION(suppressions, PATHS, "", "FILE", "errors and leaks not to report; may be repeated")       \
+  OPTION(gen_suppressions, FLAG, "0", "0|1", "end each report with a suppression for it")          \
+  OPTION(trace_children, FLAG, "1", "0|1", "check the programs that this one starts too")          \
   OPTION(symbolize, FLAG, "1", "0|1", "look up function, file and line for reports")               \
   OPTION(stats, FLAG, "1", "0|1", "let heaptop and heapdump see this process")                     \
   OPTION(stats_size, SIZE, "128M", "SIZE", "address space for the statistics tables")              \

@@ -13,6 +13,7 @@ enum option_type {
   TYPE_SIZE,
   TYPE_HEX,
   TYPE_PATH,
+  TYPE_PATHS,
   TYPE_RANGE
 };
 
@@ -156,6 +157,23 @@ static bool parse_hex(struct word word, uint64_t *field) {
   return true;
 }
 
+static bool parse_path(struct word word, option_PATH field) {
+  if (word.length >= OPTION_PATH_BYTES) return false;
+  struct text path = text_in(field, OPTION_PATH_BYTES);
+  text_format(&path, "%.*s", (int)word.length, word.start);
+  return true;
+}
+
+static bool parse_paths(struct word word, option_PATHS *list) {
+  if (word.length == 0) {
+    list->count = 0;
+    return true;
+  }
+  if (list->count == MOST_OPTION_PATHS || !parse_path(word, list->paths[list->count])) return false;
+  list->count++;
+  return true;
+}
+
 // Leaves the field alone if the value is bad.
 static bool parse_value(struct options *into, const struct option_row *row, struct word value) {
   void *field = (char *)into + row->offset;
@@ -171,12 +189,8 @@ static bool parse_value(struct options *into, const struct option_row *row, stru
   case TYPE_SIZE: return parse_size(value, field);
   case TYPE_HEX: return parse_hex(value, field);
   case TYPE_RANGE: return parse_range(value, field);
-  case TYPE_PATH: {
-    if (value.length >= OPTION_PATH_BYTES) return false;
-    struct text path = text_in(field, OPTION_PATH_BYTES);
-    text_format(&path, "%.*s", (int)value.length, value.start);
-    return true;
-  }
+  case TYPE_PATH: return parse_path(value, field);
+  case TYPE_PATHS: return parse_paths(value, field);
   }
   return false;
 }
@@ -190,6 +204,7 @@ static void add_expectation(struct text *message, const struct option_row *row, 
       [TYPE_SIZE] = "a size such as 4096, 64K or 16M",
       [TYPE_HEX] = "the hexadecimal id from a report",
       [TYPE_PATH] = "a path shorter than 1024 bytes",
+      [TYPE_PATHS] = "a path shorter than 1024 bytes, and 16 of them at most",
       [TYPE_RANGE] = "MIN-MAX, such as 100-4K",
   };
   text_add(message, expected[row->type]);
@@ -342,8 +357,10 @@ void options_init(const char *settings) {
   if (settings) options_parse(&options, settings, warn_of_option);
   for (size_t i = 0; i < COUNT_OF(rows); i++)
     if (rows[i].type == TYPE_PATH) options_anchor_path((char *)&options + rows[i].offset);
+  for (size_t i = 0; i < options.suppressions.count; i++)
+    options_anchor_path(options.suppressions.paths[i]);
   if (options.help) {
-    static char bytes[4 * KiB];
+    static char bytes[8 * KiB];
     struct text help = text_in(bytes, sizeof bytes);
     text_add(&help, "HEAPWARD_OPTIONS takes these, separated by ':', ',' or spaces:\n");
     options_describe(&help);

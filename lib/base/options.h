@@ -7,9 +7,9 @@
 enum mode { MODE_SECURE, MODE_DEBUG, MODE_GUARD };
 enum guard_side { GUARD_ABOVE, GUARD_BELOW };
 enum on_error { ON_ERROR_ABORT, ON_ERROR_EXIT, ON_ERROR_CONTINUE, ON_ERROR_PAUSE };
-enum log_format { LOG_TEXT, LOG_JSON };
+enum log_format { LOG_TEXT, LOG_JSON, LOG_HUNT };
 
-enum { OPTION_PATH_BYTES = 1024, MAX_STACK_DEPTH = 64 };
+enum { OPTION_PATH_BYTES = 1024, MOST_OPTION_PATHS = 16, MAX_STACK_DEPTH = 64 };
 
 typedef bool option_FLAG;
 typedef uint32_t option_CHOICE;
@@ -18,6 +18,11 @@ typedef uint32_t option_POWER; // a NUMBER that is a power of two
 typedef size_t option_SIZE;
 typedef uint64_t option_HEX;                 // 0 when not given
 typedef char option_PATH[OPTION_PATH_BYTES]; // empty when not given
+// Each setting adds one, and an empty one clears them.
+typedef struct {
+  size_t count;
+  option_PATH paths[MOST_OPTION_PATHS];
+} option_PATHS;
 typedef struct {
   bool given;
   size_t min, max;

@@ -7,6 +7,7 @@
 #include "elf/next.h"
 #include "engine/faults.h"
 #include "report/exclusive.h"
+#include "report/report.h"
 
 #include <errno.h>
 
@@ -28,8 +29,10 @@ static struct {
 } dying;
 
 static void check(int number, const void *context) {
-  if (process_owns_heap() && !this_thread.locks_held && !is_inside(IN_REPORT))
+  if (process_owns_heap() && !this_thread.locks_held && !is_inside(IN_REPORT)) {
     check_heap_abruptly(moments[number], context);
+    if (number == SIGABRT || SIGNAL_BIT(number) & FAULT_SIGNALS) report_crash();
+  }
 }
 
 static void on_fatal_signal(int number, siginfo_t *signal, void *context) {

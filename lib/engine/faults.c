@@ -8,6 +8,7 @@
 #include "debug/fault.h"
 #include "elf/next.h"
 #include "engine/masks.h"
+#include "report/report.h"
 
 #include <string.h>
 
@@ -51,6 +52,7 @@ static int put_in_front(const struct sigaction *action) {
 static void die_of(siginfo_t *signal, const void *context) {
   // Damage to the heap may be what led here.
   check_heap_abruptly("the check after a segmentation fault", context);
+  report_fatal_fault(context);
   real_sigaction(SIGSEGV, &(struct sigaction){.sa_handler = SIG_DFL}, NULL);
   // A fault comes again when we return; a signal that was sent has to be sent again.
   if (signal->si_code <= 0 || signal->si_code == SI_KERNEL)
@@ -112,7 +114,8 @@ void faults_install_handler(void) {
   struct sigaction found;
   if (real_sigaction(SIGSEGV, NULL, &found) != 0) return;
   uint64_t mask = enter();
-  if (put_in_front(&found) == 0) store_relaxed(&installed_in, os_process_id());
+  if (found.sa_sigaction == on_fault || put_in_front(&found) == 0)
+    store_relaxed(&installed_in, os_process_id());
   leave(mask);
 }
 

@@ -5,6 +5,8 @@
 
 #include <signal.h>
 
+// Before the first block, since other libraries' constructors may fault on one. It is called again
+// once fork is followed, in case this is a child by then.
 void faults_install_handler(void);
 void faults_across_fork(enum fork_stage stage);
 

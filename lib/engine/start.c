@@ -6,6 +6,7 @@
 #include "debug/guarded.h"
 #include "debug/quarantine.h"
 #include "elf/bindings.h"
+#include "engine/faults.h"
 #include "stats/dump.h"
 #include "stats/region.h"
 #include "stats/sites.h"
@@ -57,6 +58,7 @@ static void start_layers(void) {
   region_init();
   sites_init();
   report_init();
+  if (SECURE) faults_install_handler();
   tally_publish_classes();
   threads_init();
   if (debugging()) {

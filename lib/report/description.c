@@ -24,6 +24,8 @@ struct description *description_begin(enum topic topic, const char *kind) {
   current.summary = new_phrase();
   current.rerun_purpose = new_phrase();
   current.rerun_options = new_phrase();
+  static char suppression[4 * PHRASE_BYTES];
+  current.suppression = text_in(suppression, sizeof suppression);
   return &current;
 }
 
@@ -97,6 +99,11 @@ uint64_t first_user_frame(const uint64_t *frames, uint32_t depth) {
       return frames[i];
   }
   return 0;
+}
+
+bool frame_is_in_libc(uint64_t frame) {
+  const char *name = strrchr(module_by_number(frame_module(frame)).path, '/');
+  return name && name_after(name, "/libc.so");
 }
 
 static bool note_missing_lines(struct description *description, const struct shown_stack *stack) {

@@ -55,7 +55,18 @@ struct error_total {
   bool is_allocation_frame;
 };
 
-enum topic { TOPIC_ERROR, TOPIC_ADDRESS, TOPIC_SUMMARY };
+// The numbers are the same in every run of the same binaries.
+struct identity {
+  uint64_t bug;
+  uint64_t damage; // of a write: what it shares with the damage that is found later; else 0
+  uint64_t site;   // of the block, or 0
+  uint64_t evidence;
+  enum error_moment moment;
+  bool is_uncertain;
+};
+
+// The last is for log_format=hunt alone, and its kind is a record's type.
+enum topic { TOPIC_ERROR, TOPIC_ADDRESS, TOPIC_SUMMARY, TOPIC_END };
 
 struct description {
   enum topic topic;
@@ -69,6 +80,8 @@ struct description {
   struct shown_bytes bytes;
   struct text rerun_purpose; // completes "To ..., run again with"
   struct text rerun_options; // empty if a rerun would not help
+  struct text suppression;   // lines of printable text; empty unless it is asked for
+  struct identity identity;  // for log_format=hunt
 };
 
 // There is one description, which this empties.
@@ -90,6 +103,8 @@ void description_name_frames(struct description *description);
 
 // The innermost frame outside the system's libraries, or 0.
 uint64_t first_user_frame(const uint64_t *frames, uint32_t depth);
+
+bool frame_is_in_libc(uint64_t frame);
 
 // "1 byte", "2 bytes".
 void text_add_count(struct text *text, uint64_t count, const char *noun);

@@ -27,7 +27,7 @@ void leaks_mark_suppressed(struct leak_group *groups, size_t count) {
   for (size_t i = 0, named = 0; i < count; i++) {
     if (possible && i >= named) named = look_up(groups, i, count);
     struct stack stack = stack_by_id(groups[i].stack);
-    groups[i].suppressed = possible && suppressions_cover(ERROR_LEAK, stack.frames, stack.depth);
+    groups[i].suppressed = possible && suppressions_cover_leak(stack, groups[i].indirect);
   }
 }
 
@@ -77,6 +77,9 @@ static void write_group(const struct leak_group *group) {
   else
     explain_secure_mode(description);
   description_name_frames(description);
+  struct stack stack = stack_by_id(group->stack);
+  if (options.gen_suppressions) suppressions_suggest_for_leak(description, stack);
+  description->identity = (struct identity){.bug = stack.site_id * 2 + group->indirect};
   log_write(description);
 }
 

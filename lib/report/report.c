@@ -1,11 +1,14 @@
 #include "report/report.h"
 
 #include "base/hooks.h"
+#include "base/hunt_record.h"
 #include "base/libc.h"
 #include "base/os/os.h"
 #include "base/os/signals.h"
+#include "report/debugger.h"
 #include "report/exclusive.h"
 #include "report/explain.h"
+#include "report/identity.h"
 #include "report/leak_report.h"
 #include "report/outcome.h"
 #include "report/output/log.h"
@@ -28,6 +31,7 @@ struct error_job {
   const struct error *error;
   bool calls_hooks;
   bool reported;
+  uintptr_t debugger_frame;
   struct error_notice notice;
   size_t notice_bytes; // mapped at notice.summary, so that it outlasts the report lock
 };
@@ -119,18 +123,6 @@ static void prepare_notice(struct error_job *job, const struct description *desc
   job->notice_bytes = size;
 }
 
-static bool is_suppressed(const struct error *error, struct stack here) {
-  if (!suppressions_exist_for(error->kind)) return false;
-  const struct stack stacks[] = {here, stack_by_id(error->block.allocated_by.stack),
-                                 stack_by_id(error->block.freed_by.stack)};
-  symbolizer_begin();
-  for (size_t i = 0; i < COUNT_OF(stacks); i++) symbolizer_want(stacks[i].frames, stacks[i].depth);
-  symbolizer_resolve();
-  for (size_t i = 0; i < COUNT_OF(stacks); i++)
-    if (suppressions_cover(error->kind, stacks[i].frames, stacks[i].depth)) return true;
-  return false;
-}
-
 static bool stops_program(const struct error *error) {
   return options.on_error != ON_ERROR_CONTINUE && error->kind != ERROR_UNWRITTEN;
 }
@@ -138,11 +130,11 @@ static bool stops_program(const struct error *error) {
 static void handle_error(void *argument) {
   struct error_job *job = argument;
   const struct error *error = job->error;
-  if (is_damage_of_reported_call(error)) return;
   uint64_t frames[MAX_STACK_DEPTH];
   uint32_t capacity = (uint32_t)max_size(options.stack_depth, LEAST_DEPTH_HERE);
   struct stack here = {.frames = frames, .depth = stack_unwind(error->context, frames, capacity)};
-  if (is_suppressed(error, here)) {
+  if (repeats_is_aftermath(error, here)) return;
+  if (suppressions_cover_error(error, here)) {
     repeats_count_suppressed();
     return;
   }
@@ -151,9 +143,17 @@ static void handle_error(void *argument) {
     if (!repeats_count(error, here)) return;
   }
 
+  struct identity identity = {0};
+  if (options.log_format == LOG_HUNT) identity = identity_of(error, here);
   struct description *description = explain_error(error, here);
+  description->identity = identity;
+  // The launcher makes the further runs itself.
+  if (options.log_format == LOG_HUNT)
+    description->rerun_options.bytes[description->rerun_options.length = 0] = '\0';
   publish(error, here, description);
   description_name_frames(description);
+  if (options.gen_suppressions) suppressions_suggest_for_error(description, error, here);
+  job->debugger_frame = debugger_frame_of(here);
   if (options.dump_on_error[0]) save_snapshot(description);
   log_write(description);
   job->reported = true;
@@ -186,7 +186,25 @@ void report_error(const struct error *error) {
   }
   if (!job.reported) return;
   if (job.calls_hooks) call_hooks(&job);
+  debugger_stop(job.debugger_frame);
   if (stops_program(error) && !is_inside(IN_VERIFY)) outcome_stop();
+}
+
+static void write_end(void *type) {
+  struct description *description = description_begin(TOPIC_END, type);
+  description->identity.evidence = stack_count();
+  log_write(description);
+}
+
+static void note_end(char type) {
+  if (options.log_format == LOG_HUNT) run_exclusively(write_end, (char[]){type, '\0'});
+}
+
+void report_crash(void) { note_end(RECORD_CRASH); }
+
+void report_fatal_fault(const ucontext_t *context) {
+  report_crash();
+  debugger_stop(context_register(context, REGISTER_IP));
 }
 
 static void write_address(void *argument) {
@@ -231,12 +249,14 @@ static void write_summary(void *unused) {
 }
 
 int report_finish_abruptly(int status) {
+  note_end(RECORD_EXIT);
   if (!load_relaxed(&exit_fails)) return status;
   run_exclusively(write_summary, NULL);
   return options.exitcode != 0 ? (int)options.exitcode : status;
 }
 
 void report_finish(void) {
+  note_end(RECORD_EXIT);
   if (!load_relaxed(&exit_fails)) return;
   run_exclusively(write_summary, NULL);
   // glibc lets an exit handler call exit: it runs the remaining handlers, flushes the streams, and

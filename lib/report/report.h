@@ -14,6 +14,11 @@ void report_across_fork(enum fork_stage stage);
 // Safe in a signal handler and on a small stack. No allocator lock may be held.
 void report_error(const struct error *error);
 
+// The process is about to die of a fault or of abort. This is for the launcher alone.
+void report_crash(void);
+// The same for SIGSEGV, which gdb has been told to pass on in silence.
+void report_fatal_fault(const ucontext_t *context);
+
 // In the last exit handler: sums up, and sets the exit status if anything was reported.
 void report_finish(void);
 // The same for _exit. Returns the status to end with.

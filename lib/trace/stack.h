@@ -17,3 +17,4 @@ struct stack {
 };
 
 struct stack stack_by_id(stack_id id);
+uint32_t stack_count(void);

@@ -148,3 +148,5 @@ stack_id stack_table_enter(const uint64_t *frames, uint32_t depth, bool has_new_
   store_unlock();
   return id;
 }
+
+uint32_t stack_count(void) { return load_relaxed(&count) - 1; }

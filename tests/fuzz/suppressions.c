@@ -10,9 +10,22 @@
 static size_t accepted;
 static unsigned last_bad_line;
 
+static void check_chain(const struct suppression *chain) {
+  assert(chain->scopes != 0 && chain->chain_length <= LONGEST_CHAIN);
+  const char *line = chain->pattern;
+  for (size_t i = 0; i < chain->chain_length; i++, line += strlen(line) + 1)
+    assert(strcmp(line, "...") == 0 || line[CHAIN_LABEL_BYTES - 1] == ':');
+  accepted++;
+}
+
 static void check_suppression(struct suppression suppression) {
   size_t length = strlen(suppression.pattern);
-  assert(suppression.kinds != 0 && suppression.targets != 0 && length > 0);
+  assert(suppression.kinds != 0 && length > 0);
+  if (suppression.chain_length > 0) {
+    check_chain(&suppression);
+    return;
+  }
+  assert(suppression.targets != 0);
   for (size_t at = 0; at < length;) {
     size_t count = utf8_decode(suppression.pattern + at, length - at).length;
     assert(count > 0);

@@ -13,6 +13,7 @@ import support
 LIBRARY = support.LIBRARY.with_name("libheapward.so.1")
 NOBODY = 65534
 COMPLETION = Path("/usr/share/bash-completion/bash_completion")
+LAUNCHERS_OWN = {"gdb", "force", "quiet", "verbose", "version"}
 needs_root = unittest.skipUnless(os.getuid() == 0, "needs root")
 
 
@@ -214,7 +215,7 @@ class Manual(LauncherTest):
             switch = (None, "on" if default == "1" else "off")
             valued = (values, default or None)
             expected[name.replace("_", "-")] = switch if kind == "FLAG" else valued
-        expected.update(dict.fromkeys(("help", "version", "force"), (None, None)))
+        expected.update(dict.fromkeys(("help", *LAUNCHERS_OWN), (None, None)))
         self.assertEqual(self.entries(), expected)
 
     def test_help_lists_the_same_flags(self):
@@ -226,7 +227,7 @@ class Manual(LauncherTest):
     def test_the_variable_lists_them_too(self):
         text = support.run(["true"], "secure", "help").stderr
         names = {name.replace("_", "-") for name in re.findall(r"^  (\w+)=", text, re.M)}
-        self.assertEqual(names | {"version", "force"}, set(self.entries()))
+        self.assertEqual(names | LAUNCHERS_OWN, set(self.entries()))
 
     def test_every_kind_is_explained(self):
         kinds = re.findall(r'= "(.*)"', (support.SOURCE_DIR / "lib/report/error.c").read_text())

@@ -1,7 +1,7 @@
 #include "heapward/flags.h"
 
-#include "base/options.h"
 #include "heapward/message.h"
+#include "heapward/valgrind_flags.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -22,8 +22,19 @@ static const struct flag {
 #undef FLAG_ROW
 };
 
+static const struct launcher_flag {
+  const char *short_name, *name, *help;
+  size_t offset;
+} launcher_flags[] = {
+    {NULL, "--gdb", "stop in gdb at each error", offsetof(struct command_line, gdb)},
+    {NULL, "--force", "run a program that cannot be checked", offsetof(struct command_line, force)},
+    {"-q", "--quiet", "print nothing but bugs", offsetof(struct command_line, quiet)},
+    {"-v", "--verbose", "accepted for Valgrind's sake", offsetof(struct command_line, verbose)},
+};
+
 static struct options chosen;
 static const char *current_flag;
+static bool has_valgrind_flag, has_suppressions_flag;
 
 static bool has_type(const struct flag *flag, const char *type) {
   return strcmp(flag->type, type) == 0;
@@ -64,12 +75,19 @@ static void print_help(void) {
   puts("usage: heapward [OPTIONS] PROGRAM [ARGS...]\n\n"
        "Runs PROGRAM and its children with a malloc that finds heap corruption.\n"
        "A correct program sees no output.\n");
+  for (size_t i = 0; i < COUNT_OF(launcher_flags); i++) {
+    const struct launcher_flag *flag = &launcher_flags[i];
+    char *usage =
+        formatted("%s%s%s", flag->short_name ?: "", flag->short_name ? ", " : "", flag->name);
+    print_entry(usage, flag->help);
+    free(usage);
+  }
   for (size_t i = 0; i < COUNT_OF(flags); i++)
     if (flags[i].offset != offsetof(struct options, help)) print_flag(&flags[i]);
-  print_entry("--force", "run a program that cannot be checked");
   print_entry("-h, --help", "show this");
   print_entry("-V, --version", "show the version");
   puts("\nHEAPWARD_OPTIONS takes the same options, as in mode=guard:on_error=continue.\n"
+       "Valgrind's usual flags and its suppression files work too.\n"
        "See heapward(1), and heaptop(1) to watch the heap.");
 }
 
@@ -97,17 +115,38 @@ static void refuse_flag(const char *message) {
 // The library warns of these itself.
 static void overlook(const char *message) { (void)message; }
 
-static void add_setting(char **settings, const char *name, const char *value) {
+static void add_to(char **settings, struct options *parsed, const char *name, const char *value) {
   const char *quote = "";
   if (strpbrk(value, ":, \t\n\v\f\r") || value[0] == '"' || value[0] == '\'')
     quote = strchr(value, '"') ? "'" : "\"";
   if (quote[0] && strchr(value, quote[0])) refuse_flag("a value cannot hold both kinds of quote");
   char *setting = formatted("%s=%s%s%s", name, quote, value, quote);
-  options_parse(&chosen, setting, refuse_flag);
+  options_parse(parsed, setting, refuse_flag);
   char *longer = formatted("%s%s%s", *settings, **settings ? ":" : "", setting);
   free(setting);
   free(*settings);
   *settings = longer;
+}
+
+static void add_setting(char **settings, const char *name, const char *value) {
+  // Files add up, but those of the flags still win over the inherited ones.
+  if (strcmp(name, "suppressions") == 0 && !has_suppressions_flag) {
+    has_suppressions_flag = true;
+    if (chosen.suppressions.count > 0) add_to(settings, &chosen, name, "");
+  }
+  bool is_all =
+      strcmp(name, "gen_suppressions") == 0 && strcmp(value, "all") == 0; // as in Valgrind
+  add_to(settings, &chosen, name, is_all ? "1" : value);
+}
+
+static bool take_valgrind_flag(char **settings, const char *name, const char *value) {
+  struct translation translation;
+  if (!valgrind_translate(name, value, &translation)) return false;
+  if (translation.refusal) refuse_flag(translation.refusal);
+  if (translation.option) add_setting(settings, translation.option, translation.value);
+  free(translation.value);
+  has_valgrind_flag = true;
+  return true;
 }
 
 static const struct flag *find_flag(const char *name) {
@@ -134,7 +173,7 @@ static size_t take_option(char **settings, char *const *words) {
     add_setting(settings, flag->name, words[used++]);
   } else if (negated && has_type(negated, "FLAG") && !*equals) {
     add_setting(settings, negated->name, "0");
-  } else {
+  } else if (!take_valgrind_flag(settings, name, *equals ? equals + 1 : NULL)) {
     // The parser names the nearest option.
     if (strlen(name) > 1) options_parse(&chosen, name, refuse_flag);
     refuse_flag("unknown option");
@@ -150,6 +189,17 @@ static void anchor_paths(char **settings) {
     current_flag = flags[i].name;
     if (has_type(&flags[i], "PATH") && path[0] && path[0] != '/' && options_anchor_path(path))
       add_setting(settings, flags[i].name, path);
+  }
+  static option_PATHS files;
+  files = chosen.suppressions;
+  bool any_relative = false;
+  for (size_t i = 0; i < files.count; i++) any_relative |= files.paths[i][0] != '/';
+  if (!any_relative) return;
+  current_flag = "suppressions";
+  add_to(settings, &chosen, current_flag, "");
+  for (size_t i = 0; i < files.count; i++) {
+    options_anchor_path(files.paths[i]);
+    add_to(settings, &chosen, current_flag, files.paths[i]);
   }
 }
 
@@ -178,28 +228,44 @@ static bool is_one_of(const char *word, const char *first, const char *second) {
   return strcmp(word, first) == 0 || strcmp(word, second) == 0;
 }
 
+static bool take_launcher_flag(struct command_line *line) {
+  for (size_t i = 0; i < COUNT_OF(launcher_flags); i++) {
+    const struct launcher_flag *flag = &launcher_flags[i];
+    if (!is_one_of(current_flag, flag->name, flag->short_name ?: flag->name)) continue;
+    *(bool *)((char *)line + flag->offset) = true;
+    return true;
+  }
+  return false;
+}
+
+static void settle(struct command_line *line) {
+  // Valgrind goes on after an error, and so does a debugger's user. Any on_error still wins.
+  if (!has_valgrind_flag && !line->gdb) return;
+  char *settings = formatted("on_error=continue%s%s", line->settings[0] ? ":" : "", line->settings);
+  free(line->settings);
+  line->settings = settings;
+}
+
 struct command_line flags_parse(char **arguments, const char *inherited_settings) {
-  struct command_line line = {.settings = formatted("%s", inherited_settings)};
+  struct command_line line = {.settings = formatted("%s", inherited_settings), .options = &chosen};
   options_set_defaults(&chosen);
   options_parse(&chosen, inherited_settings, overlook);
   while (*arguments && (*arguments)[0] == '-') {
     current_flag = *arguments;
     if (is_one_of(current_flag, "-h", "--help")) print_and_exit(print_help);
     if (is_one_of(current_flag, "-V", "--version")) print_and_exit(print_version);
-    if (!is_one_of(current_flag, "--force", "--")) {
-      arguments += take_option(&line.settings, arguments);
-      continue;
-    }
-    arguments++;
-    if (strcmp(current_flag, "--") == 0) break;
-    line.force = true;
+    bool is_last = strcmp(current_flag, "--") == 0;
+    arguments += is_last || take_launcher_flag(&line) ? 1 : take_option(&line.settings, arguments);
+    if (is_last) break;
   }
   if (!*arguments) {
     complain("no program to run");
     exit_with_usage();
   }
+  settle(&line);
   anchor_paths(&line.settings);
-  check_file("suppressions", chosen.suppressions, false);
+  for (size_t i = 0; i < chosen.suppressions.count; i++)
+    check_file("suppressions", chosen.suppressions.paths[i], false);
   check_file("log_path", chosen.log_path, true);
   check_file("dump_on_error", chosen.dump_on_error, true);
   check_file("dump_at_exit", chosen.dump_at_exit, true);

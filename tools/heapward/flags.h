@@ -1,11 +1,12 @@
 // The command line. Each option of the library is a flag.
 #pragma once
 
-#include <stdbool.h>
+#include "base/options.h"
 
 struct command_line {
-  char *settings; // for HEAPWARD_OPTIONS: the inherited ones, then the flags
-  bool force;
+  char *settings;                // for HEAPWARD_OPTIONS: the inherited ones, then the flags
+  const struct options *options; // what those come to
+  bool gdb, force, quiet, verbose;
   char **command; // never empty
 };
 

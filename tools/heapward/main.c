@@ -1,6 +1,7 @@
 // heapward [OPTIONS] PROGRAM [ARGS]: sets up the preload and becomes the program, whose process id,
 // signals and exit status are therefore the caller's to see.
 #include "heapward/flags.h"
+#include "heapward/gdb.h"
 #include "heapward/message.h"
 #include "heapward/preload.h"
 #include "heapward/program.h"
@@ -45,7 +46,10 @@ static bool may_run(const char *path, bool force) {
 }
 
 static int run(const struct command_line *line, const char *path) {
-  if (!may_run(path, line->force) || !preload_library()) return EXIT_CANNOT_RUN;
+  if (!may_run(path, line->force)) return EXIT_CANNOT_RUN;
+  if (line->gdb)
+    return access(path, X_OK) == 0 ? gdb_run(line, path) : explain_failure(path, errno);
+  if (!preload_library()) return EXIT_CANNOT_RUN;
   if (line->settings[0]) setenv("HEAPWARD_OPTIONS", line->settings, true);
   // Unlike execv, this gives a script without a #! line to the shell.
   execvp(path, line->command);

@@ -3,7 +3,8 @@
 // Every field in either direction ends with NUL. A question has three: the address in hexadecimal,
 // the module's build id in hexadecimal, and its path. The answer is one or more records of four:
 // a mark, the function, the file and the line, each empty if unknown. The mark "i" (inlined) means
-// that a record follows; the last has "f" (found), "m" (file missing) or "r" (file rebuilt).
+// that a record follows; the last has "f" (found), "m" (file missing) or "r" (file rebuilt). The
+// function's mangled name, if it has one, follows the mark in its field.
 #include "symbols/symbols.h"
 
 #include <stdlib.h>
@@ -21,7 +22,8 @@ static void answer(struct symbols *symbols, char *const *question) {
   struct symbol_list list = symbols_lookup(symbols, question[PATH], question[BUILD_ID],
                                            strtoull(question[ADDRESS], NULL, 16));
   for (const struct symbol *symbol = list.symbols; symbol < list.symbols + list.count; symbol++) {
-    put_field(symbol->inlined ? "i" : marks[list.status]);
+    fputs(symbol->inlined ? "i" : marks[list.status], stdout);
+    put_field(symbol->mangled);
     put_field(symbol->function);
     put_field(symbol->file);
     printf("%.0u%c", symbol->line, '\0');

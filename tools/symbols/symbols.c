@@ -128,10 +128,10 @@ static const char *elf_name(struct module *module, uint64_t address) {
   return elf_index_find(module->names, address);
 }
 
-static char *function_name(struct module *module, Dwarf_Die *function, uint64_t address) {
+static const char *function_symbol(struct module *module, Dwarf_Die *function, uint64_t address) {
   const char *name = string_attribute(function, DW_AT_linkage_name);
   if (!name) name = string_attribute(function, DW_AT_MIPS_linkage_name);
-  if (name && is_mangled(name)) return readable_name(name);
+  if (name && is_mangled(name)) return name;
 
   // gcc gives a C++ function with internal linkage its full name in the symbol table alone.
   Dwarf_Attribute attribute;
@@ -139,9 +139,14 @@ static char *function_name(struct module *module, Dwarf_Die *function, uint64_t 
   bool internal = !dwarf_attr_integrate(function, DW_AT_external, &attribute);
   if (dwarf_tag(function) == DW_TAG_subprogram && (internal || !short_name)) {
     name = elf_name(module, address);
-    if (name && (is_mangled(name) || !short_name)) return readable_name(name);
+    if (name && (is_mangled(name) || !short_name)) return name;
   }
-  return readable_name(short_name);
+  return short_name;
+}
+
+static void set_name(struct symbol *symbol, const char *name) {
+  symbol->function = readable_name(name);
+  symbol->mangled = name && is_mangled(name) ? name : NULL;
 }
 
 static char *full_path(Dwarf_Die *unit, const char *file) {
@@ -176,11 +181,10 @@ static size_t resolve(struct module *module, uint64_t address, struct symbol *sy
   Dwarf_Addr dwarf_address = address - module->dwarf_bias;
   if (module->index && dwarf_index_find(module->index, dwarf_address, &place))
     locate_instruction(&place.unit, dwarf_address, &symbols[0]);
-  if (place.depth == 0 && module->file)
-    symbols[0].function = readable_name(elf_name(module, address));
+  if (place.depth == 0 && module->file) set_name(&symbols[0], elf_name(module, address));
   for (size_t i = 0; i < place.depth; i++) {
     Dwarf_Die *function = &place.functions[place.depth - 1 - i];
-    symbols[i].function = function_name(module, function, address);
+    set_name(&symbols[i], function_symbol(module, function, address));
     symbols[i].inlined = i + 1 < place.depth;
     if (symbols[i].inlined) locate_inlined_call(&place.unit, function, &symbols[i + 1]);
   }

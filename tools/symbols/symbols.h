@@ -12,6 +12,7 @@ struct symbol {
   const char *file;     // NULL if unknown
   unsigned line;        // 0 if unknown
   bool inlined;         // into the next symbol of the list
+  const char *mangled;  // NULL if that is the same
 };
 
 enum symbol_status {

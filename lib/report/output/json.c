@@ -136,5 +136,6 @@ void render_json(struct text *out, const struct description *description) {
   }
   add_notes(out, description);
   add_string_member(out, "rerun", description->rerun_options.bytes);
+  add_string_member(out, "suppression", description->suppression.bytes);
   text_add(out, "}\n");
 }

@@ -19,7 +19,7 @@
 // A report shows some of the program's data.
 enum { OWNER_ONLY = 0600, PARENT_DESCRIPTORS = 64 };
 
-static char output[3 * RENDER_RESERVE];
+static char output[4 * RENDER_RESERVE];
 // What /proc called standard error at the start: a path, or "pipe:[N]".
 static option_PATH first_standard_error;
 
@@ -67,9 +67,11 @@ static bool takes_colour(long file) {
          OS_CALL(SYS_ioctl, file, TCGETS, &settings) == 0;
 }
 
-static struct text render(const struct description *description, bool colour) {
+static struct text render(const struct description *description, bool colour, bool is_log) {
   struct text out = text_in(output, sizeof output);
-  if (options.log_format == LOG_JSON)
+  if (options.log_format == LOG_HUNT && is_log)
+    render_record(&out, description);
+  else if (options.log_format == LOG_JSON)
     render_json(&out, description);
   else
     render_plain(&out, description, colour);
@@ -77,7 +79,7 @@ static struct text render(const struct description *description, bool colour) {
 }
 
 struct text log_render(const struct description *description) {
-  return render(description, false);
+  return render(description, false, false);
 }
 
 // The signal for a failed write would reach the program when the report ends.
@@ -88,8 +90,8 @@ static void discard_signal(int number) {
 }
 
 // In one piece where possible, so that processes which share a log do not mix their reports.
-static long write_report(long file, const struct description *description) {
-  struct text report = render(description, takes_colour(file));
+static long write_report(long file, const struct description *description, bool is_log) {
+  struct text report = render(description, takes_colour(file), is_log);
   for (size_t done = 0; done < report.length;) {
     long count = OS_CALL(SYS_write, file, report.bytes + done, report.length - done);
     if (count > 0) {
@@ -106,25 +108,27 @@ static long write_report(long file, const struct description *description) {
 }
 
 // Takes the result of an open.
-static long write_and_close(long file, const struct description *description) {
+static long write_and_close(long file, const struct description *description, bool is_log) {
   if (os_failed(file)) return file;
-  long result = write_report(file, description);
+  long result = write_report(file, description, is_log);
   OS_CALL(SYS_close, file);
   return result;
 }
 
 void log_write_to_standard_error(const struct description *description) {
-  if (write_report(STDERR_FILENO, description) == -EBADF)
-    write_and_close(reopen_standard_error(), description);
+  if (write_report(STDERR_FILENO, description, false) == -EBADF)
+    write_and_close(reopen_standard_error(), description, false);
 }
 
 void log_write(const struct description *description) {
+  if (description->topic == TOPIC_END && !options.log_path[0]) return;
   if (options.log_path[0]) {
     char path_bytes[PATH_MAX];
     struct text path = text_in(path_bytes, sizeof path_bytes);
     options_expand_path(&path, options.log_path);
-    long result = write_and_close(open_to_append(path.bytes, O_CREAT), description);
-    if (result == 0) return;
+    long result = write_and_close(open_to_append(path.bytes, O_CREAT), description, true);
+    if (result == 0 || description->topic == TOPIC_END || description->identity.is_uncertain)
+      return;
     warn("WARNING: cannot write to the log %s: %s", path.bytes, strerrordesc_np((int)-result));
   }
   log_write_to_standard_error(description);

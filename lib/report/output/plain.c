@@ -214,6 +214,28 @@ static void add_rerun(struct page page, const struct description *description) {
   text_add_char(page.out, '\n');
 }
 
+static void add_suppression(struct page page, const struct description *description) {
+  if (description->suppression.length > 0)
+    text_format(page.out, "\nTo leave this out, add to a file for --suppressions:\n%s\n",
+                description->suppression.bytes);
+}
+
+void text_add_place(struct text *out, const struct description *description) {
+  const char *role = description->identity.moment == FOUND_LATER ? "allocated" : "here";
+  const struct shown_stack *stack = description->stacks;
+  for (size_t i = 1; i < description->stack_count; i++)
+    if (strcmp(description->stacks[i].role, role) == 0) stack = &description->stacks[i];
+  if (description->stack_count == 0 || stack->depth == 0) return;
+  uint64_t frame = first_user_frame(stack->frames, stack->depth);
+  if (!frame) frame = stack->frames[0];
+  struct frame_name name = frame_name(frame);
+  // Headers of the system's, as of _FORTIFY_SOURCE or the C++ library, are not where the bug is.
+  while (name_after(name.file, "/usr/") && strstr(name.file, "/include/") && frame_name_next(&name))
+    continue;
+  text_add(out, strcmp(stack->role, "here") == 0 ? "in " : "of a block from ");
+  add_location((struct page){out, false}, frame, &name);
+}
+
 void render_plain(struct text *out, const struct description *description, bool colour) {
   struct page page = {out, colour};
   add_heading(page, description);
@@ -225,4 +247,5 @@ void render_plain(struct text *out, const struct description *description, bool 
   for (size_t i = 0; i < description->note_count; i++)
     add_wrapped(page, description->notes[i].bytes);
   add_rerun(page, description);
+  add_suppression(page, description);
 }

@@ -198,6 +198,7 @@ static struct frame_name name_from(const char *record) {
   struct frame_name name = {.inlined = *record == 'i',
                             .module_changed = *record == 'm' || *record == 'r'};
   name.function = next_field(record);
+  name.symbol = record[0] && record[1] ? record + 1 : name.function;
   name.file = next_field(name.function);
   name.line = next_field(name.file);
   name.next = next_field(name.line);
@@ -206,7 +207,8 @@ static struct frame_name name_from(const char *record) {
 
 struct frame_name frame_name(uint64_t frame) {
   const char *answer = store ? slot_for(frame)->answer : NULL;
-  return answer ? name_from(answer) : (struct frame_name){.function = "", .file = "", .line = ""};
+  return answer ? name_from(answer)
+                : (struct frame_name){.function = "", .file = "", .line = "", .symbol = ""};
 }
 
 bool frame_name_next(struct frame_name *name) {

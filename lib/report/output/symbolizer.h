@@ -7,6 +7,7 @@
 // The strings come from the watched program, and are empty if unknown.
 struct frame_name {
   const char *function, *file, *line;
+  const char *symbol;  // the function as the linker knows it
   bool inlined;        // into the next name of the same frame
   bool module_changed; // its file is missing or has been rebuilt
   const char *next;

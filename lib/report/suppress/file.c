@@ -1,7 +1,6 @@
 // This runs at start-up, before libc's string functions can be called.
 #include "report/suppress/file.h"
 
-#include "report/error.h"
 #include "report/suppress/pattern.h"
 #include "report/suppress/plain_text.h"
 
@@ -53,14 +52,14 @@ static bool is_word(struct span word, const char *known) {
   return *known == '\0';
 }
 
-static uint16_t kinds_named(struct span word) {
+static uint32_t kinds_named(struct span word) {
   if (is_word(word, "*")) return EVERY_KIND;
   if (is_word(word, "leak")) return 1 << ERROR_LEAK;
   struct span after_function = word;
   while (after_function.start < word.end && *after_function.start++ != '-') continue;
   if (is_word(after_function, kind_names[ERROR_OVERLAP])) return 1 << ERROR_OVERLAP;
   for (unsigned kind = 0; kind < ERROR_KINDS; kind++)
-    if (is_word(word, kind_names[kind])) return (uint16_t)(1 << kind);
+    if (is_word(word, kind_names[kind])) return 1U << kind;
   return 0;
 }
 
@@ -107,24 +106,141 @@ static struct suppression parse_line(struct span line, struct text *problem) {
   return suppression;
 }
 
+#define KIND(name) (1U << ERROR_##name)
+#define ACCESS_KINDS (KIND(OVERFLOW) | KIND(UNDERFLOW) | KIND(USE_AFTER_FREE) | KIND(WILD_ACCESS))
+
+// Each is the start of one or more of Memcheck's kinds. Its others have no counterpart.
+static const struct valgrind_kind {
+  const char *start, *example;
+  uint32_t kinds;
+  uint8_t scopes;
+} valgrind_kinds[] = {
+    {"Addr", "Addr1", ACCESS_KINDS, SCOPE_INSTRUCTION | SCOPE_CALL},
+    {"Free", "Free",
+     KIND(DOUBLE_FREE) | KIND(INVALID_FREE) | KIND(FAMILY_MISMATCH) | KIND(SIZE_MISMATCH),
+     SCOPE_CALL},
+    {"Overlap", "Overlap", KIND(OVERLAP), SCOPE_CALL},
+    {"Param", "Param", ACCESS_KINDS | KIND(UNWRITTEN), SCOPE_CALL},
+    {"Leak", "Leak", KIND(LEAK), SCOPE_DIRECT | SCOPE_INDIRECT},
+    {"SizeMismatch", NULL, KIND(SIZE_MISMATCH), SCOPE_CALL},
+    {"AlignMismatch", NULL, KIND(SIZE_MISMATCH), SCOPE_CALL},
+};
+
+const char *suppression_valgrind_kind(enum error_kind kind) {
+  for (size_t i = 0; i < COUNT_OF(valgrind_kinds); i++)
+    if (valgrind_kinds[i].kinds & 1U << kind) return valgrind_kinds[i].example;
+  return NULL;
+}
+
+void suppression_add_pattern(struct text *out, const char *name) {
+  for (; *name; name++)
+    text_add_char(out, (char)(*name < ' ' || *name > '~' || *name == '#' ? '?' : *name));
+}
+
+static bool mentions(const char *text, const char *word) {
+  for (; *text; text++)
+    if (name_after(text, word)) return true;
+  return false;
+}
+
+// One of Valgrind's entries, as far as it has been read.
+struct entry {
+  enum { OUTSIDE, AT_NAME, AT_KIND, IN_CHAIN, SPOILT } stage;
+  unsigned first_line;
+  struct suppression suppression;
+  char *chain_end;
+};
+
+// "TOOL,TOOL:KIND".
+static bool take_valgrind_kind(struct suppression *suppression, char *line) {
+  char *colon = line;
+  while (*colon && *colon != ':') colon++;
+  if (!*colon) return false;
+  *colon = '\0';
+  for (size_t i = 0; i < COUNT_OF(valgrind_kinds) && mentions(line, "Memcheck"); i++) {
+    if (!name_after(colon + 1, valgrind_kinds[i].start)) continue;
+    suppression->kinds = valgrind_kinds[i].kinds;
+    suppression->scopes = valgrind_kinds[i].scopes;
+  }
+  return true;
+}
+
+// Returns what is wrong with it, or NULL.
+static const char *take_chain_line(struct entry *entry, struct span line) {
+  struct suppression *suppression = &entry->suppression;
+  const char *text = line.start, *leak_kinds = name_after(text, "match-leak-kinds:");
+  if (name_is(text, "...") || name_after(text, "fun:") || name_after(text, "obj:") ||
+      name_after(text, "src:")) {
+    if (suppression->chain_length == LONGEST_CHAIN) return NULL;
+    if (suppression->chain_length++ == 0) suppression->pattern = entry->chain_end = line.start;
+    // The store is atomic so that the loop does not become a call.
+    for (; text <= line.end; text++) store_relaxed(entry->chain_end++, *text);
+  } else if (suppression->chain_length > 0) {
+    return "a frame starts with fun:, obj: or src:, or is ...";
+  } else if (leak_kinds && !mentions(leak_kinds, "all")) {
+    suppression->scopes &= (mentions(leak_kinds, "definite") ? SCOPE_DIRECT : 0) |
+                           (mentions(leak_kinds, "indirect") ? SCOPE_INDIRECT : 0);
+  }
+  return NULL;
+}
+
+static void take_entry_line(struct entry *entry, struct span line, unsigned number,
+                            const struct suppression_reader *reader) {
+  const char *problem = NULL;
+  *line.end = '\0';
+  if (name_is(line.start, "}")) {
+    if (entry->stage != SPOILT && entry->suppression.chain_length == 0)
+      reader->complain(number, "its entry needs a name, TOOL:KIND and at least one frame");
+    else if (entry->stage != SPOILT && entry->suppression.scopes)
+      reader->accept(entry->suppression);
+    entry->stage = OUTSIDE;
+  } else if (entry->stage == AT_NAME) {
+    entry->stage = AT_KIND;
+  } else if (entry->stage == AT_KIND) {
+    entry->stage = IN_CHAIN;
+    if (!take_valgrind_kind(&entry->suppression, line.start)) problem = "TOOL:KIND must be here";
+  } else if (entry->stage == IN_CHAIN) {
+    problem = take_chain_line(entry, line);
+  }
+  if (!problem) return;
+  char bytes[MESSAGE_BYTES];
+  struct text message = text_in(bytes, sizeof bytes);
+  text_format(&message, "%s; so is all of the entry from line %u", problem, entry->first_line);
+  reader->complain(number, message.bytes);
+  entry->stage = SPOILT;
+}
+
+static void take_own_line(struct span line, unsigned number,
+                          const struct suppression_reader *reader) {
+  char problem_bytes[MESSAGE_BYTES];
+  struct text problem = text_in(problem_bytes, sizeof problem_bytes);
+  struct suppression suppression = parse_line(line, &problem);
+  if (problem.length > 0)
+    reader->complain(number, problem.bytes);
+  else
+    reader->accept(suppression);
+}
+
 void suppression_file_parse(const uint8_t *bytes, size_t size, char *scratch,
                             const struct suppression_reader *reader) {
   struct text text = text_in(scratch, suppression_scratch_bytes(size));
   plain_text_from(bytes, size, &text);
   char *start = text.bytes;
   unsigned number = 0;
+  struct entry entry = {.stage = OUTSIDE};
   for (char *at = start; at < text.bytes + text.length; at++) {
     if (*at != '\n') continue;
     struct span line = without_comment((struct span){start, at});
     start = at + 1;
     number++;
     if (line.start == line.end) continue;
-    char problem_bytes[MESSAGE_BYTES];
-    struct text problem = text_in(problem_bytes, sizeof problem_bytes);
-    struct suppression suppression = parse_line(line, &problem);
-    if (problem.length > 0)
-      reader->complain(number, problem.bytes);
+    if (entry.stage != OUTSIDE)
+      take_entry_line(&entry, line, number, reader);
+    else if (line.end - line.start == 1 && *line.start == '{')
+      entry = (struct entry){.stage = AT_NAME, .first_line = number};
     else
-      reader->accept(suppression);
+      take_own_line(line, number, reader);
   }
+  if (entry.stage != OUTSIDE && entry.stage != SPOILT)
+    reader->complain(entry.first_line, "its entry has no closing }");
 }

@@ -3,6 +3,7 @@
 #include "base/options.h"
 #include "base/os/os.h"
 #include "report/output/symbolizer.h"
+#include "report/suppress/chain.h"
 #include "report/suppress/file.h"
 #include "report/suppress/pattern.h"
 #include "stats/format.h"
@@ -16,13 +17,15 @@
 
 enum { MOST_COMPLAINTS = 10 };
 
-static struct suppression *suppressions;
-static size_t count;
-static uint16_t kinds_in_use;
+static struct file {
+  struct suppression *suppressions;
+  size_t count;
+} files[MOST_OPTION_PATHS], *current_file;
+static uint32_t kinds_in_use;
 static option_PATH path;
 
 static void add_suppression(struct suppression suppression) {
-  suppressions[count++] = suppression;
+  current_file->suppressions[current_file->count++] = suppression;
   kinds_in_use |= suppression.kinds;
 }
 
@@ -54,17 +57,17 @@ static long load(uint8_t *bytes) {
   if (result <= 0) return result;
   size_t size = (size_t)result;
   size_t most = suppression_most_in(size);
-  suppressions = (struct suppression *)os_map(
+  struct suppression *suppressions = (struct suppression *)os_map(
       align_up(most * sizeof *suppressions + suppression_scratch_bytes(size), os_page_size), 0);
   if (!suppressions) return -ENOMEM;
+  current_file->suppressions = suppressions;
   suppression_file_parse(bytes, size, (char *)(suppressions + most), &reader);
   return 0;
 }
 
-void suppressions_init(void) {
-  if (!options.suppressions[0]) return;
+static void read_file(const char *pattern) {
   struct text name = text_in(path, sizeof path);
-  options_expand_path(&name, options.suppressions);
+  options_expand_path(&name, pattern);
   size_t capacity = LARGEST_FILE + os_page_size;
   uintptr_t bytes = os_map(capacity, 0);
   long result = bytes ? load((uint8_t *)bytes) : -ENOMEM;
@@ -72,6 +75,13 @@ void suppressions_init(void) {
   if (result < 0)
     warn("WARNING: cannot read the suppressions in %s: %s", path,
          result == -EFBIG ? "it is larger than 1 MiB" : strerrordesc_np((int)-result));
+}
+
+void suppressions_init(void) {
+  for (size_t i = 0; i < options.suppressions.count; i++) {
+    current_file = &files[i];
+    read_file(options.suppressions.paths[i]);
+  }
 }
 
 bool suppressions_exist_for(enum error_kind kind) { return kinds_in_use & 1U << kind; }
@@ -91,12 +101,80 @@ static bool covers_frame(const struct suppression *suppression, uint64_t frame) 
   return names(suppression, TARGET_MODULE, module_by_number(frame_module(frame)).path);
 }
 
-bool suppressions_cover(enum error_kind kind, const uint64_t *frames, uint32_t depth) {
-  for (const struct suppression *one = suppressions; one < suppressions + count; one++) {
-    if (!(one->kinds & 1U << kind)) continue;
-    if (strcmp(one->pattern, "*") == 0) return true;
-    for (uint32_t i = 0; i < depth; i++)
-      if (covers_frame(one, frames[i])) return true;
-  }
+struct subject {
+  enum error_kind kind;
+  uint8_t scope;        // enum chain_scope; 0 if the first stack is not where it happened
+  const char *function; // as chain.h has it
+  struct stack stacks[3];
+};
+
+static bool covers(const struct suppression *suppression, const struct subject *subject) {
+  if (!(suppression->kinds & 1U << subject->kind)) return false;
+  if (suppression->chain_length > 0)
+    return suppression->scopes & subject->scope &&
+           chain_matches(suppression, subject->function, subject->stacks[0]);
+  if (strcmp(suppression->pattern, "*") == 0) return true;
+  for (size_t i = 0; i < COUNT_OF(subject->stacks); i++)
+    for (uint32_t depth = 0; depth < subject->stacks[i].depth; depth++)
+      if (covers_frame(suppression, subject->stacks[i].frames[depth])) return true;
   return false;
+}
+
+static bool any_covers(const struct subject *subject) {
+  for (const struct file *file = files; file < files + COUNT_OF(files); file++)
+    for (size_t i = 0; i < file->count; i++)
+      if (covers(&file->suppressions[i], subject)) return true;
+  return false;
+}
+
+bool suppressions_cover_error(const struct error *error, struct stack here) {
+  static const uint8_t scopes[] = {
+      [FOUND_AT_INSTRUCTION] = SCOPE_INSTRUCTION, [FOUND_AT_CALL] = SCOPE_CALL, [FOUND_LATER] = 0};
+  if (!suppressions_exist_for(error->kind)) return false;
+  struct subject subject = {error->kind,
+                            scopes[error->moment],
+                            error->function,
+                            {here, stack_by_id(error->block.allocated_by.stack),
+                             stack_by_id(error->block.freed_by.stack)}};
+  symbolizer_begin();
+  for (size_t i = 0; i < COUNT_OF(subject.stacks); i++)
+    symbolizer_want(subject.stacks[i].frames, subject.stacks[i].depth);
+  symbolizer_resolve();
+  return any_covers(&subject);
+}
+
+bool suppressions_cover_leak(struct stack stack, bool indirect) {
+  return any_covers(&(struct subject){
+      ERROR_LEAK, indirect ? SCOPE_INDIRECT : SCOPE_DIRECT, ANY_ALLOCATOR, {stack}});
+}
+
+// For what Valgrind's form cannot say.
+static void suggest_line(struct description *description, enum error_kind kind,
+                         struct stack stack) {
+  struct text *out = &description->suppression;
+  uint64_t frame = first_user_frame(stack.frames, stack.depth);
+  if (!frame && stack.depth > 0) frame = stack.frames[0];
+  const char *function = frame_name(frame).function;
+  const char *module = module_by_number(frame_module(frame)).path;
+  text_format(out, "%s:%s", kind_names[kind],
+              function[0] ? "function:"
+              : module[0] ? "module:"
+                          : "*");
+  suppression_add_pattern(out, function[0] ? function : module);
+}
+
+void suppressions_suggest_for_error(struct description *description, const struct error *error,
+                                    struct stack here) {
+  const char *kind = error->kind == ERROR_UNWRITTEN ? "Param\n   write(buf)"
+                                                    : suppression_valgrind_kind(error->kind);
+  if (kind && error->moment != FOUND_LATER && here.depth > 0) {
+    chain_suggest(description, kind, error->function, here);
+    return;
+  }
+  stack_id allocation = error->block.allocated_by.stack;
+  suggest_line(description, error->kind, allocation ? stack_by_id(allocation) : here);
+}
+
+void suppressions_suggest_for_leak(struct description *description, struct stack stack) {
+  if (stack.depth > 0) chain_suggest(description, "Leak", ANY_ALLOCATOR, stack);
 }

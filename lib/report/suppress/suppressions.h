@@ -1,10 +1,16 @@
 // The errors and leaks that the user does not want to hear of.
 #pragma once
 
-#include "report/error.h"
+#include "report/description.h"
 
-// Reads the file that the options name, and warns of what it cannot use.
+// Reads the files that the options name, and warns of what it cannot use.
 void suppressions_init(void);
 bool suppressions_exist_for(enum error_kind kind);
-// Under the report lock, after the frames have been looked up.
-bool suppressions_cover(enum error_kind kind, const uint64_t *frames, uint32_t depth);
+
+// The rest is called under the report lock, and all but the first once the frames are looked up.
+bool suppressions_cover_error(const struct error *error, struct stack here);
+bool suppressions_cover_leak(struct stack stack, bool indirect);
+
+void suppressions_suggest_for_error(struct description *description, const struct error *error,
+                                    struct stack here);
+void suppressions_suggest_for_leak(struct description *description, struct stack stack);
