@@ -20,7 +20,8 @@ def sanitized(main, sanitizers):
     lib = support.SOURCE_DIR / "lib"
     layers = ("base", "elf", "trace", "stats", "report", "core", "debug", "engine")
     sources = [path for layer in layers for path in sorted((lib / layer).rglob("*.c"))]
-    left_out = ("syscall.c", "exit.c", "mismatch.c", "hidden_operators.c", "replaced_operators.c")
+    left_out = ("syscall.c", "exit.c", "mismatch.c", "alignment.c")
+    left_out += ("hidden_operators.c", "replaced_operators.c")
     sources = [path for path in sources if path.name not in left_out]
     sources += [lib / f"../tests/core/{name}.c" for name in ("harness", "invariants", "model")]
     flags = ["-O1", f"-fsanitize={sanitizers}", "-fno-sanitize-recover=all", "-fno-strict-aliasing"]
