@@ -28,7 +28,7 @@ class SceneTest(unittest.TestCase):
 
     def scene(self, words, options="", mode="debug", *, executable=None, **popen):
         command = [executable or program(), *words.split()]
-        return support.run(command, mode, options, cwd=self.folder, **popen)
+        return support.run(command, mode, f"{support.NO_SAMPLING}:{options}", cwd=self.folder, **popen)
 
     def records(self, words, options="", mode="debug"):
         result = self.scene(words, f"log_format=json:{options}", mode)

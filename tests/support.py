@@ -41,6 +41,8 @@ FUZZ_CC = shlex.split(_build["fuzz_cc"])  # empty without libFuzzer
 
 # The modes that differ in this build.
 MODES = ("secure", "debug", "guard") if SECURE else ("secure",)
+# For a test of what a block gets that is neither guarded by the policy nor a sample.
+NO_SAMPLING = "auto_guard=0:profile_bytes=0"
 TIMEOUT = 120
 COMPILE_TIMEOUT = 400  # some tests compile the whole engine with sanitizers
 HEADER_LINE = re.compile(r"^\.+ (.*)\n", re.MULTILINE)

@@ -1,11 +1,8 @@
 // heapward.h: arenas, heaps and housekeeping.
 #include "engine/heaps.h"
 #include "base/hooks.h"
-#include "core/heap/housekeeping.h"
 #include "core/heap/membership.h"
 #include "engine/arenas.h"
-#include "engine/dispatch.h"
-#include "engine/start.h"
 #include "heapward.h"
 
 #include <errno.h>
@@ -97,7 +94,7 @@ bool hw_heap_visit(const hw_heap *handle, hw_block_visitor *visit, void *argumen
          heap_visit(heap, true, visit_block, &(struct block_visit){visit, argument});
 }
 
-void hw_collect(bool force) { housekeeping_collect(thread_ensure(), force); }
+void hw_collect(bool force) { collect_heaps(force); }
 
 void hw_set_deferred_free(hw_deferred_free *hook, void *argument) {
   hooks_set_deferred_free(hook, argument);

@@ -38,11 +38,7 @@ void hw_describe(const void *pointer) {
   if (find_block(address, &block)) {
     found = error_about(&block).block;
   } else if (!block_near(address, &block)) {
-    struct tombstone tombstone = page_map_tombstone(address);
-    if (tombstone.first)
-      found = (struct error_block){.start = address,
-                                   .size = tombstone.slot_size ? SIZE_UNKNOWN : tombstone.size,
-                                   .freed = true};
+    found = error_block_of_tombstone(address);
   }
   bool in_heap = found.start || block_near(address, &block) || arenas_hold(address);
   report_address(address, &found, in_heap);

@@ -27,6 +27,15 @@ struct traffic {
   uint64_t allocated, freed;
 };
 
+// The way into one thread's heaps.
+struct gate {
+  uintptr_t busy_frame; // of the call that is working on them; else 0
+  uintptr_t loan;       // not 0 while another thread wants them, as engine/threads.h describes
+};
+
+// A busy_frame while the program's callback runs, which may call the allocator.
+enum { BUSY_CALLING_BACK = 1 };
+
 // Written by its own thread, and by that thread's signal handlers.
 struct context {
   // By context_choose_path alone. The fast paths are closed when both are 0.
@@ -35,12 +44,13 @@ struct context {
 
   // From the thread's first call until it ends; else 0.
   struct thread *state;
+  struct gate *gate; // that of `state`
   struct heap *default_heap;
   size_t plain_size_limit; // what fast_size_limit is while the paths are open
 
-  uint32_t inside;      // enum activity
-  int locks_held;       // or being taken
-  uintptr_t busy_frame; // of the call that is working on the heap; else 0
+  uint32_t inside; // enum activity
+  int locks_held;  // or being taken
+
   struct postponed_free *postponed_frees;
 
   struct traffic traffic;
@@ -51,6 +61,7 @@ struct context {
   struct {
     bool prepared;
     uint64_t signal_mask;
+    uintptr_t outer_frame;
     int (*function)(void *); // of a clone
     void *argument;
   } fork;
@@ -69,13 +80,32 @@ static inline bool is_inside(uint32_t activities) {
 uint32_t context_enter(uint32_t activities);
 void context_leave(uint32_t outer);
 
-// Runs a callback of the program's, at a point where it may use the heap.
+// For the fast paths. False, having changed nothing, in a signal handler that has interrupted the
+// allocator, and when another thread wants the heaps.
+ALWAYS_INLINE bool gate_try_enter(struct gate *gate) {
+  uintptr_t before = load_relaxed(&gate->busy_frame);
+  store_relaxed(&gate->busy_frame, (uintptr_t)__builtin_dwarf_cfa());
+  __atomic_signal_fence(__ATOMIC_SEQ_CST);
+  if (likely((before | load_relaxed(&gate->loan)) == 0)) return true;
+  store_relaxed(&gate->busy_frame, before);
+  return false;
+}
+
+// Release pairs with the acquire of a thread that borrows the heaps.
+ALWAYS_INLINE void gate_leave(struct gate *gate) { store_release(&gate->busy_frame, 0); }
+
+struct callback {
+  uint32_t outer;
+  uintptr_t busy_frame;
+};
+
+// These bracket a callback of the program's, at a point where it may use the heap.
+struct callback context_begin_callback(enum activity activity);
+void context_end_callback(struct callback callback);
+
 #define CALL_BACK(activity, call)                                                                  \
   do {                                                                                             \
-    uint32_t outer_activities = context_enter(activity);                                           \
-    uintptr_t outer_frame = this_thread.busy_frame;                                                \
-    this_thread.busy_frame = 0;                                                                    \
+    struct callback begun = context_begin_callback(activity);                                      \
     call;                                                                                          \
-    this_thread.busy_frame = outer_frame;                                                          \
-    context_leave(outer_activities);                                                               \
+    context_end_callback(begun);                                                                   \
   } while (0)

@@ -8,13 +8,19 @@
   OPTION(mode, CHOICE, "debug", "secure|debug|guard", "how much to check")                         \
   OPTION(quarantine, SIZE, "16M", "SIZE", "freed memory held back from reuse")                     \
   OPTION(stack_depth, NUMBER, "16", "1-64", "frames recorded for each allocation and free")        \
-  OPTION(junk, SIZE, "512K", "SIZE", "how much of each new block is filled with junk")             \
+  OPTION(junk, SIZE, "4K", "SIZE", "how much of each new block is filled with junk")               \
   OPTION(check_libc, FLAG, "1", "0|1", "check the heap arguments of memcpy, strcpy and the like")  \
   OPTION(check_overlap, FLAG, "1", "0|1", "report overlapping arguments of memcpy and the like")   \
   OPTION(alloc_dealloc_mismatch, FLAG, "1", "0|1", "report mixed malloc, new and new[]")           \
   OPTION(new_delete_type_mismatch, FLAG, "1", "0|1",                                               \
          "report a delete of the wrong size or alignment")                                         \
   OPTION(leaks, FLAG, "0", "0|1", "report unreachable blocks at exit")                             \
+  OPTION(auto_guard, FLAG, "1", "0|1", "guard the first blocks of each stack, and a few later")    \
+  OPTION(auto_guard_effort, NUMBER, "1", "1-1000", "multiplies the counts and budgets of that")    \
+  OPTION(callers, FLAG, "1", "0|1", "in secure mode, remember who allocated each block")           \
+  OPTION(profile_bytes, SIZE, "64K", "SIZE", "in secure mode, one sample per so many; 0 for none") \
+  OPTION(poison, NUMBER, "1024", "0-4096",                                                         \
+         "in secure mode, the bytes checked in each freed block")                                  \
   OPTION(guard_side, CHOICE, "above", "above|below", "which end of a block touches its guard")     \
   OPTION(guard_align, POWER, "16", "1-4096", "alignment of guarded blocks; 1 is byte-exact")       \
   OPTION(guard_sample, NUMBER, "0", "0-1000000000", "guard about one block in this many")          \

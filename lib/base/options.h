@@ -55,3 +55,5 @@ void options_init(const char *settings);
 
 // Whether blocks carry stacks and go through the quarantine.
 static inline bool debugging(void) { return SECURE && options.mode != MODE_SECURE; }
+
+static inline bool keeps_sites(void) { return debugging() || (SECURE && options.profile_bytes); }

@@ -56,18 +56,28 @@ void random_init(void) {
   root.key[KEY_WORDS - 1] ^= (uint32_t)os_wall_nanoseconds();
 }
 
+static void draw_key(uint32_t key[KEY_WORDS]) {
+  for (size_t i = 0; i < KEY_WORDS; i += 2) {
+    uint64_t pair = random_next(&root);
+    key[i] = (uint32_t)pair;
+    key[i + 1] = (uint32_t)(pair >> 32);
+  }
+}
+
+// Each child gets a key of its own from the parent's stream, in case the kernel cannot be asked.
 void random_across_fork(enum fork_stage stage) {
-  if (stage == FORK_CHILD) random_init();
+  if (stage != FORK_PREPARE) {
+    uint32_t key[KEY_WORDS];
+    draw_key(key);
+    for (size_t i = 0; stage == FORK_CHILD && i < KEY_WORDS; i++) root.key[i] = key[i];
+    if (stage == FORK_CHILD) random_init();
+  }
   lock_across_fork(&root_lock, stage);
 }
 
 void random_split(struct random *stream) {
   lock_acquire(&root_lock);
-  for (size_t i = 0; i < KEY_WORDS; i += 2) {
-    uint64_t pair = random_next(&root);
-    stream->key[i] = (uint32_t)pair;
-    stream->key[i + 1] = (uint32_t)(pair >> 32);
-  }
+  draw_key(stream->key);
   lock_release(&root_lock);
   stream->counter = 0;
   stream->unread = 0;

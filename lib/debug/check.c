@@ -1,10 +1,11 @@
 #include "debug/check.h"
 
-#include "base/options.h"
 #include "base/os/os.h"
 #include "core/page/blame.h"
+#include "core/page/poison.h"
 #include "core/page/protection.h"
 #include "core/page/walk.h"
+#include "debug/changed_pages.h"
 #include "debug/small_slot.h"
 
 enum { SCAN_SLOTS = 24, CONFIRMATIONS = 200 };
@@ -24,14 +25,17 @@ static struct walk scan_position; // under segments_lock
 
 RACY static bool looks_damaged(const struct block *block) {
   if (is_live(block->state) && !slot_above_is_intact(block->page, block->number)) return true;
-  if (block_is_in_small_slot(block)) {
-    struct small_slot slot = small_slot_at(block->page, block->start, block->size);
-    if (is_live(block->state)) return !small_slot_has_canaries(slot);
-    return tag_of(block->state) == SLOT_QUARANTINED && !small_slot_is_filled(slot, POISON_BYTE);
-  }
-  if (is_live(block->state)) return !block_canaries_are_intact(block);
-  if (tag_of(block->state) != SLOT_QUARANTINED || block_gets_sealed(block)) return false;
-  return !block_poison_is_intact(block) || !block_canaries_are_intact(block);
+  if (is_live(block->state))
+    return block_is_in_small_slot(block)
+               ? !small_slot_has_canaries(small_slot_at(block->page, block->start, block->size))
+               : !block_canaries_are_intact(block);
+  // A single block loses its poison when it leaves the quarantine.
+  bool poisoned = tag_of(block->state) == SLOT_QUARANTINED ||
+                  (block->page->kind == PAGE_RECORDED && tag_of(block->state) < SLOT_LIVE);
+  if (!poisoned || block_is_sealed(block)) return false;
+  return block_is_in_small_slot(block)
+             ? !small_slot_is_poisoned(small_slot_at(block->page, block->start, 0))
+             : !freed_block_is_intact(block);
 }
 
 // A slot that is freed and used again between two loads looks damaged, but not for long.
@@ -74,6 +78,7 @@ static size_t check_all(struct walk walk, const char *moment, void (*before_repo
                         const void *context) {
   size_t damaged = 0;
   uintptr_t last_blamed = 0;
+  if (SECURE && !is_inside(IN_VERIFY) && changed_pages_open()) walk.wants = range_has_changed;
   while (SECURE) {
     struct inspection inspection = {.moment = moment, .slots_left = SIZE_MAX, .thorough = true};
     if (walk_slots(&walk, inspect, &inspection)) break;
@@ -85,6 +90,7 @@ static size_t check_all(struct walk walk, const char *moment, void (*before_repo
     inspection.error.in_passing = !is_inside(IN_VERIFY);
     report_error(&inspection.error);
   }
+  if (walk.wants) changed_pages_close();
   return damaged;
 }
 
@@ -96,10 +102,25 @@ void check_heap_abruptly(const char *moment, const void *context) {
   if (debugging()) check_all((struct walk){.hasty = true}, moment, NULL, context);
 }
 
+static NOINLINE void scan_on(struct inspection *inspection) {
+  if (walk_live_slots_back(&scan_position, inspect, inspection)) scan_position = (struct walk){0};
+}
+
+// A block's address, left in a dead frame or a scratch register, would hide its leak.
+#if __has_attribute(zero_call_used_regs)
+__attribute__((zero_call_used_regs("all")))
+#endif
+static NOINLINE void
+wipe_traces(void) {
+  volatile uintptr_t words[48];
+  for (size_t i = 0; i < COUNT_OF(words); i++) words[i] = 0;
+}
+
 void check_next_blocks(void) {
   if (!lock_try(&segments_lock)) return;
   struct inspection inspection = {.moment = "the patrol", .slots_left = SCAN_SLOTS};
-  if (walk_live_slots_back(&scan_position, inspect, &inspection)) scan_position = (struct walk){0};
+  scan_on(&inspection);
+  wipe_traces(); // under the lock, which the leak check takes before it stops us
   lock_release(&segments_lock);
   inspection.error.in_passing = true;
   if (inspection.found) report_error(&inspection.error);

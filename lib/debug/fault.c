@@ -13,10 +13,25 @@ static bool is_in_room(const struct block *block, uintptr_t address) {
 static bool is_behind_our_guard(const struct block *block, uintptr_t address) {
   const struct page *page = block->page;
   if (page->guard_after && address >= page->start + page->size - os_page_size) return true;
-  if (!block_gets_sealed(block)) return false;
+  if (!is_in_room(block, address)) return page_has(page, GUARDS_SLOTS | HAS_NO_OWNER);
   // In a live block, it is the program that has taken access away.
-  return !is_in_room(block, address) ||
-         !(is_live(block->state) || tag_of(block->state) == SLOT_BUSY);
+  return block_is_sealed(block) && tag_of(block->state) < SLOT_LIVE;
+}
+
+// The block on the other side of a guard, if the access may as well have been meant for that.
+static stack_id rival_of(const struct block *block, uintptr_t address) {
+  enum { CLEARLY_NEARER = 4 };
+  bool above = address >= block->start;
+  size_t number = block->number + (above ? 1 : -1UL);
+  if (!page_has(block->page, GUARDS_SLOTS) || is_in_room(block, address) ||
+      number - 1 >= block->page->capacity)
+    return 0;
+  struct block other = block_in_slot(block->page, number);
+  size_t own = above ? address - block->start - block->size : block->start - address;
+  size_t others = above ? other.start - address : address - other.start - other.size;
+  return tag_of(other.state) != SLOT_UNUSED && others < CLEARLY_NEARER * own
+             ? block_allocation_stack(&other)
+             : 0;
 }
 
 // The guards at a segment's ends are in no page. The block is the nearest one, past any free
@@ -47,7 +62,7 @@ static bool origin_in_page(struct block *block) {
 
 // An overflow that ran through other slots and pages to get here started at the lowest damaged one.
 static struct block origin_of_run(struct block block, uintptr_t address) {
-  if (address < block.room_end || block_gets_sealed(&block)) return block;
+  if (address < block.room_end || page_has(block.page, GUARDS_SLOTS | HAS_NO_OWNER)) return block;
   uintptr_t lowest = block.page->segment->span.start;
   for (struct block below = block; origin_in_page(&below);) {
     block = below;
@@ -83,6 +98,7 @@ bool fault_claim(const siginfo_t *signal, const void *context) {
   error.access = arch_fault_access(context);
   error.moment = FOUND_AT_INSTRUCTION;
   error.context = context;
+  error.rival_stack = rival_of(&block, address);
   report_error(&error);
   let_through(&block, address);
   return true;

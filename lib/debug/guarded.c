@@ -4,11 +4,10 @@
 #include "base/os/os.h"
 #include "core/heap/allocate.h"
 #include "core/heap/single.h"
+#include "core/memory/footprint.h"
 #include "debug/thread.h"
 
 #include <sys/sysinfo.h>
-
-#define LARGEST_GUARDED_SLOT (32 * KiB)
 
 // Guards take as much address space again as the blocks' own pages.
 enum { SHARE_OF_MEMORY = 2, SHARE_OF_ADDRESS_LIMIT = 8 };
@@ -17,10 +16,9 @@ bool guarding;
 static size_t budget, spent;
 
 void guarded_init(void) {
-  guarding = options.mode == MODE_GUARD || options.guard_sample || options.guard_size.given ||
-             options.guard_site;
-  if (!guarding) return;
-  budget = options.guard_budget;
+  guarding = debugging() && (options.mode == MODE_GUARD || options.guard_sample ||
+                             options.guard_size.given || options.guard_site);
+  budget = options.guard_budget || guarding ? options.guard_budget : SIZE_MAX;
   struct sysinfo machine;
   if (budget == 0)
     budget = OS_CALL(SYS_sysinfo, &machine) == 0
@@ -32,10 +30,10 @@ void guarded_init(void) {
 static bool is_sampled(struct thread *thread) {
   struct debug_thread *debug = debug_of(thread);
   // A random gap, so that no pattern of allocations can stay between the samples.
-  if (debug->until_sample == 0)
-    debug->until_sample = 1 + (int64_t)(random_quick(&thread->quick_random) %
-                                        (2 * (uint64_t)options.guard_sample - 1));
-  return --debug->until_sample == 0;
+  if (debug->until_sampled == 0)
+    debug->until_sampled = 1 + (int64_t)(random_quick(&thread->quick_random) %
+                                         (2 * (uint64_t)options.guard_sample - 1));
+  return --debug->until_sampled == 0;
 }
 
 bool guarded_is_wanted(struct thread *thread, size_t size, stack_id stack) {
@@ -50,7 +48,7 @@ static size_t cost_of(size_t room) { return min_size(room, LARGEST_GUARDED_SLOT)
 
 static bool give_up(const char *reason) {
   static bool said;
-  if (!__atomic_exchange_n(&said, true, __ATOMIC_RELAXED))
+  if (guarding && !__atomic_exchange_n(&said, true, __ATOMIC_RELAXED))
     warn("%s; blocks that cannot be guarded get the checks of mode=debug", reason);
   return false;
 }
@@ -63,18 +61,20 @@ static bool out_of_guards(void) {
 
 static bool take_slot(struct heap *heap, const struct request *request, size_t alignment,
                       size_t pages, struct block *block) {
-  if (!slot_take(heap, GUARDED_QUEUES + (unsigned)pages, block)) return out_of_guards();
+  if (!slot_take(heap,
+                 (request->wide_guard ? WIDELY_GUARDED_QUEUES : GUARDED_QUEUES) + (unsigned)pages,
+                 block))
+    return out_of_guards();
   if (!guard_open_window(block->room_start, block->room_end - block->room_start)) {
-    free_list_put_back(block->page, block->number);
+    free_list_put_back(block->page, block->number, tag_of(block->state));
     return out_of_guards();
   }
+  FOOTPRINT_ADD(active_bytes, block->page->room_size);
   block->size = request->size;
   block->start = options.guard_side == GUARD_BELOW
                      ? request_start_from(request, alignment, block->room_start)
                      : request_start_below(request, alignment, block->room_end - request->size);
-  // A marker leaves nothing of what was there, unless the memory is shared or a file's.
-  bool zeroed = guard_has_markers() && !block->page->segment->slices.pinned;
-  if (request->zeroed && !zeroed) fill_bytes(block->start, 0, block->size);
+  if (request->zeroed) fill_bytes(block->start, 0, block->size);
   return true;
 }
 
@@ -107,7 +107,7 @@ void guarded_count_free(const struct block *block) {
 }
 
 void guarded_seal(const struct block *block) {
-  ASSERT(tag_of(block->page->states[block->number]) == SLOT_QUARANTINED);
+  FOOTPRINT_SUBTRACT(active_bytes, block->page->room_size);
   // A walk that saw the block live ends before its memory goes.
   lock_acquire(&block->page->segment->lock);
   lock_release(&block->page->segment->lock);

@@ -1,38 +1,25 @@
 #include "debug/quarantine.h"
 
 #include "base/meta.h"
+#include "base/os/guard.h"
 #include "base/os/os.h"
 #include "core/heap/release.h"
 #include "core/heap/single.h"
 #include "debug/guarded.h"
-#include "debug/thread.h"
+#include "debug/novelty.h"
+#include "debug/policy.h"
 #include "stats/region.h"
 
 // Inaccessible blocks hold only address space, page tables and, if huge, two mappings each.
 #define GUARDED_ADDRESS_SPACE (1 * GiB)
+#define SECURE_ADDRESS_SPACE (32 * MiB)
 #define HUGE_ADDRESS_SPACE (4 * GiB)
 #define MOST_BATCH_BYTES (64 * KiB)
-
 enum {
-  BATCH_BLOCKS = 124,
-  MOST_HUGE_BLOCKS = 256,
+  MOST_BIG_BLOCKS = 256,
   SHARE_OF_ADDRESS_LIMIT = 16,
   BATCHES_AT_LEAST = 16,
-  PREFETCH_DISTANCE = 24,
-
-};
-
-// An entry is an address in the block's slot. For a small one it is the block's own, and its size
-// + 1 stands above, so that the check needs no record.
-enum { ENTRY_SIZE_SHIFT = 48 };
-#define ENTRY_ADDRESS_MASK (((uintptr_t)1 << ENTRY_SIZE_SHIFT) - 1)
-
-// Each thread gathers its poisoned blocks, so that it takes the lock once for many.
-struct quarantine_batch {
-  struct quarantine_batch *next;
-  size_t bytes; // of their slots
-  uint32_t first, end;
-  uintptr_t blocks[BATCH_BLOCKS];
+  PREFETCH_DISTANCE = 8,
 };
 
 struct queue {
@@ -40,58 +27,44 @@ struct queue {
   size_t bytes, limit;
 };
 
+size_t quarantine_batch_limit;
 static struct lock lock;
-static struct queue poisoned, guarded, huge;
-static size_t batch_limit;
+static struct queue poisoned; // slots, whose poison is checked when they are used again
+static struct queue guarded;  // slots
+static struct queue warm;     // single blocks that keep their memory, sealed or poisoned
+static struct queue purged;   // huge blocks
+// For `guarded` and `purged`: as much again may be kept for the stacks. Only the counts are used.
+static struct queue kept_guarded, kept_purged;
+static stack_id highest_keeper;
 
-static size_t room_of(const struct block *block) { return block->room_end - block->room_start; }
+static struct page *page_of(uintptr_t entry) { return (struct page *)(entry >> 16); }
+static struct block block_of(uintptr_t entry) {
+  return block_in_slot(page_of(entry), (uint16_t)entry);
+}
 
-static NOINLINE void release_block(uintptr_t address) {
-  struct block block;
-  if (!block_near(address, &block)) return;
-  if (unlikely(tag_of(block.state) != SLOT_QUARANTINED)) {
-    blame_racing_frees(block.page, block.number);
-    return;
-  }
-  if (!block_gets_sealed(&block) &&
-      unlikely(!block_poison_is_intact(&block) || !block_canaries_are_intact(&block))) {
-    blame_damage(&block, "the quarantine");
-    fill_bytes(block.start, POISON_BYTE, block.size);
+static NOINLINE void release_block(uintptr_t entry) {
+  struct block block = block_of(entry);
+  ASSERT(tag_of(block.state) == SLOT_QUARANTINED);
+  if (page_has(block.page, HOLDS_ONE_BLOCK)) {
+    if (!block_is_sealed(&block) && unlikely(!freed_block_is_intact(&block)))
+      blame_damage(&block, "the quarantine");
+    if (!single_unseal(&block)) return;
   }
   block_recycle(&block);
 }
 
-ALWAYS_INLINE bool release_small(uintptr_t entry) {
-  uintptr_t start = entry & ENTRY_ADDRESS_MASK;
-  struct page *page = page_map_find(start);
-  if (unlikely(start == entry || !page || !page_is_ours(page))) return false;
-  size_t number = slot_number(page, start);
-  struct small_slot slot = small_slot_at(page, start, (entry >> ENTRY_SIZE_SHIFT) - 1);
-  if (unlikely(load_relaxed(&page->states[number]) != SLOT_QUARANTINED ||
-               !small_slot_is_filled(slot, POISON_BYTE)))
-    return false;
-  if (unlikely(free_list_push_local(page, number))) heap_wake(page);
-  return true;
-}
-
-// These blocks were freed long ago, so neither they nor their metadata are in the cache.
-ALWAYS_INLINE void prefetch(uintptr_t entry) {
-  uintptr_t start = entry & ENTRY_ADDRESS_MASK;
-  __builtin_prefetch((const void *)(start - LEAST_FRONT_CANARY));
-  __builtin_prefetch((const void *)(start + (entry >> ENTRY_SIZE_SHIFT) / 2));
-  __builtin_prefetch((const void *)(start + (entry >> ENTRY_SIZE_SHIFT) + LEAST_REAR_CANARY));
-  const struct page *page = page_map_find(start);
-  if (!page) return;
-  size_t number = slot_number(page, start);
-  __builtin_prefetch(&page->states[number]);
-}
-
+// These blocks were freed long ago, so their states are not in the cache. They are not touched.
 static void release_batch(struct quarantine_batch *batch) {
-  size_t count = batch->end;
-  for (size_t i = 0; i < min_size(PREFETCH_DISTANCE, count); i++) prefetch(batch->blocks[i]);
-  for (size_t i = 0; i < count; i++) {
-    if (i + PREFETCH_DISTANCE < count) prefetch(batch->blocks[i + PREFETCH_DISTANCE]);
-    if (!release_small(batch->blocks[i])) release_block(batch->blocks[i] & ENTRY_ADDRESS_MASK);
+  for (size_t i = 0, count = batch->end; i < count; i++) {
+    uintptr_t entry = batch->blocks[i],
+              ahead = batch->blocks[min_size(i + PREFETCH_DISTANCE, count - 1)];
+    __builtin_prefetch(&page_of(ahead)->cells[(uint16_t)ahead], 1);
+    struct page *page = page_of(entry);
+    if (page->kind != PAGE_RECORDED) __builtin_unreachable();
+    if (unlikely(!page_is_ours(page)))
+      slot_recycle_remotely(page, (uint16_t)entry);
+    else if (unlikely(free_list_push_local(page, (uint16_t)entry)))
+      heap_wake(page);
   }
   batch->bytes = batch->end = 0;
 }
@@ -102,8 +75,9 @@ static void append(struct queue *queue, struct quarantine_batch *batch) {
   queue->newest = batch;
 }
 
+// What is inaccessible and holds no memory is left out.
 static void show_bytes(void) {
-  store_relaxed(&region_process->quarantined_bytes, poisoned.bytes + guarded.bytes);
+  store_relaxed(&region_process->quarantined_bytes, poisoned.bytes + warm.bytes);
 }
 
 static void show_thread_bytes(const struct thread *thread, size_t bytes) {
@@ -111,7 +85,7 @@ static void show_thread_bytes(const struct thread *thread, size_t bytes) {
 }
 
 // Adds `batch`, if any, and returns the oldest one if all of them come to more than `limit`.
-static struct quarantine_batch *exchange(struct quarantine_batch *batch, size_t limit) {
+static struct quarantine_batch *exchange(struct quarantine_batch *batch, size_t limit, bool *more) {
   lock_acquire(&lock);
   if (batch) {
     append(&poisoned, batch);
@@ -123,39 +97,39 @@ static struct quarantine_batch *exchange(struct quarantine_batch *batch, size_t 
     poisoned.oldest = oldest->next;
     poisoned.bytes -= oldest->bytes;
   }
+  *more = poisoned.bytes > limit;
   show_bytes();
   lock_release(&lock);
   return oldest;
 }
 
-// Returns an empty batch, if that leaves one over.
-static struct quarantine_batch *hand_in(struct quarantine_batch *batch, size_t limit) {
-  struct quarantine_batch *spare = NULL;
-  for (; (batch = exchange(batch, limit)); batch = NULL) {
-    release_batch(batch);
-    if (spare) meta_free(spare);
-    spare = batch;
-  }
-  return spare;
-}
-
-static NOINLINE void hand_in_own(struct thread *thread, size_t limit) {
-  struct quarantine_batch *batch = debug_of(thread)->batch;
+static void hand_in(struct thread *thread, size_t limit) {
+  struct quarantine_batch **own = &debug_of(thread)->batch, *batch = *own;
   // Releasing may report, and the program's error callback may free.
-  debug_of(thread)->batch = NULL;
+  *own = NULL;
   show_thread_bytes(thread, 0);
   if (batch && batch->end == 0) {
     meta_free(batch);
     batch = NULL;
   }
-  struct quarantine_batch *spare = hand_in(batch, limit);
-  if (!debug_of(thread)->batch)
-    debug_of(thread)->batch = spare;
-  else if (spare)
-    meta_free(spare);
+  for (bool more = true; more && (batch = exchange(batch, limit, &more)); batch = NULL) {
+    release_batch(batch);
+    if (*own)
+      meta_free(batch);
+    else
+      *own = batch;
+  }
 }
 
-static bool push_alone(struct queue *queue, uintptr_t address, size_t bytes) {
+NOINLINE void quarantine_hand_in(struct thread *thread) { hand_in(thread, poisoned.limit); }
+
+static size_t weight_of(const struct queue *queue, uintptr_t entry) {
+  const struct page *page = page_of(entry);
+  if (page->slot_size) return page->slot_size;
+  return max_size(page->size, queue->limit / MOST_BIG_BLOCKS);
+}
+
+static bool push(struct queue *queue, uintptr_t entry) {
   lock_acquire(&lock);
   struct quarantine_batch *batch = queue->oldest ? queue->newest : NULL;
   if (!batch || batch->end == BATCH_BLOCKS) {
@@ -163,28 +137,23 @@ static bool push_alone(struct queue *queue, uintptr_t address, size_t bytes) {
     if (batch) append(queue, batch);
   }
   if (batch) {
-    batch->blocks[batch->end++] = address;
-    batch->bytes += bytes;
-    queue->bytes += bytes;
+    batch->blocks[batch->end++] = entry;
+    batch->bytes += weight_of(queue, entry);
+    queue->bytes += weight_of(queue, entry);
   }
   show_bytes();
   lock_release(&lock);
   return batch != NULL;
 }
 
-static size_t weight_of(const struct block *block) {
-  if (page_has(block->page, GUARDS_SLOTS)) return block->page->slot_size;
-  return max_size(block->page->size, huge.limit / MOST_HUGE_BLOCKS);
-}
-
-static uintptr_t pop_sealed(struct queue *queue, size_t limit) {
-  uintptr_t address = 0;
-  struct block block;
+// Never returns `spared`.
+static uintptr_t pop(struct queue *queue, size_t limit, uintptr_t spared) {
+  uintptr_t entry = 0;
   lock_acquire(&lock);
   struct quarantine_batch *batch = queue->oldest;
-  if (batch && queue->bytes > limit) {
-    address = batch->blocks[batch->first++];
-    if (block_near(address, &block)) queue->bytes -= min_size(weight_of(&block), queue->bytes);
+  if (batch && queue->bytes > limit && batch->blocks[batch->first] != spared) {
+    entry = batch->blocks[batch->first++];
+    queue->bytes -= min_size(weight_of(queue, entry), queue->bytes);
     if (batch->first == batch->end) {
       queue->oldest = batch->next;
       meta_free(batch);
@@ -193,75 +162,133 @@ static uintptr_t pop_sealed(struct queue *queue, size_t limit) {
     show_bytes();
   }
   lock_release(&lock);
-  return address;
+  return entry;
 }
 
-static void trim_sealed(struct queue *queue, size_t limit) {
-  for (uintptr_t address; (address = pop_sealed(queue, limit));) release_block(address);
+static void trim(struct queue *queue, size_t limit, uintptr_t spared) {
+  for (uintptr_t entry; (entry = pop(queue, limit, spared));) release_block(entry);
 }
 
-static NOINLINE void add_sealed(const struct block *block) {
-  struct queue *queue = page_has(block->page, GUARDS_SLOTS) ? &guarded : &huge;
-  size_t weight = weight_of(block);
-  store_release(&block->page->states[block->number], SLOT_QUARANTINED);
-  if (queue == &guarded)
+static void add_to(struct queue *queue, uintptr_t entry) {
+  // However big the last block that kept its memory is, it would have kept that anyway for a while.
+  bool stays = queue == &warm && queue->limit > 0 && page_of(entry)->segment->span.arena;
+  if ((!stays && weight_of(queue, entry) > queue->limit) || !push(queue, entry))
+    release_block(entry);
+  trim(queue, queue->limit, stays ? entry : 0);
+}
+
+static struct queue *queue_of_sealed(uintptr_t entry) {
+  return page_of(entry)->slot_size ? &guarded : &purged;
+}
+
+static struct queue *account_of_kept(uintptr_t entry) {
+  return page_of(entry)->slot_size ? &kept_guarded : &kept_purged;
+}
+
+// Puts the block among the last few of its stack, and returns what must join a queue instead, or 0.
+static uintptr_t keep_for_stack(stack_id stack, uintptr_t entry) {
+  struct stack_history *history = policy_history(stack);
+  struct queue *account = account_of_kept(entry);
+  lock_acquire(&lock);
+  uintptr_t *place = &history->kept[history->next_kept % KEPT_PER_STACK], displaced = *place;
+  // Recursion makes stacks without end, and they leave half for the others.
+  size_t limit = account->limit / (history->novelty == NOVELTY_CALL ? 1 : 2);
+  size_t given_up =
+      displaced && account_of_kept(displaced) == account ? weight_of(account, displaced) : 0;
+  size_t weight = weight_of(account, entry);
+  bool fits = weight <= given_up || (account->bytes + weight <= limit && guard_percent_used() < 50);
+  if (fits) {
+    if (displaced)
+      account_of_kept(displaced)->bytes -= min_size(
+          weight_of(account_of_kept(displaced), displaced), account_of_kept(displaced)->bytes);
+    account->bytes += weight;
+    *place = entry;
+    history->next_kept++;
+    if (stack > highest_keeper) highest_keeper = stack;
+  }
+  lock_release(&lock);
+  return fits ? displaced : entry;
+}
+
+static void release_kept(void) {
+  for (stack_id stack = 0; stack <= load_relaxed(&highest_keeper); stack++) {
+    for (size_t i = 0; policy_history(stack) && i < KEPT_PER_STACK; i++) {
+      lock_acquire(&lock);
+      uintptr_t entry = policy_history(stack)->kept[i];
+      if (entry) {
+        struct queue *account = account_of_kept(entry);
+        account->bytes -= min_size(weight_of(account, entry), account->bytes);
+        policy_history(stack)->kept[i] = 0;
+      }
+      lock_release(&lock);
+      if (entry) release_block(entry);
+    }
+  }
+}
+
+// Release pairs with block_in_slot, in a walk.
+static void mark(const struct block *block) {
+  store_release(&block->page->cells[block->number].state, SLOT_QUARANTINED);
+}
+
+static void add_sealed(const struct block *block, uintptr_t entry) {
+  bool picked = block_is_widely_guarded(block);
+  stack_id stack = block_allocation_stack(block);
+  mark(block);
+  if (picked) entry = keep_for_stack(stack, entry);
+  if (entry) add_to(queue_of_sealed(entry), entry);
+}
+
+static NOINLINE void add_unusual(const struct block *block, uintptr_t entry) {
+  if (page_has(block->page, GUARDS_SLOTS)) {
     guarded_seal(block);
-  else if (weight <= queue->limit)
-    huge_seal(block);
-  if (weight > queue->limit || !push_alone(queue, block->room_start, weight))
-    release_block(block->room_start);
-  trim_sealed(queue, queue->limit);
-}
-
-static NOINLINE struct quarantine_batch *first_batch(struct thread *thread) {
-  return thread ? debug_of(thread)->batch = meta_allocate(sizeof(struct quarantine_batch)) : NULL;
-}
-
-static NOINLINE void add_alone(uintptr_t address, size_t bytes) {
-  if (!push_alone(&poisoned, address, bytes)) release_block(address);
-}
-
-ALWAYS_INLINE void add_poisoned(struct thread *thread, uintptr_t entry, size_t bytes) {
-  struct quarantine_batch *batch = likely(thread) ? debug_of(thread)->batch : NULL;
-  if (unlikely(!batch) && !(batch = first_batch(thread))) {
-    add_alone(entry & ENTRY_ADDRESS_MASK, bytes);
+    add_sealed(block, entry);
     return;
   }
-  ASSERT(batch->end < BATCH_BLOCKS);
-  batch->blocks[batch->end++] = entry;
-  batch->bytes += bytes;
-  if (unlikely(batch->end == BATCH_BLOCKS || batch->bytes >= batch_limit))
-    hand_in_own(thread, poisoned.limit);
-  else
-    show_thread_bytes(thread, batch->bytes);
-}
-
-void quarantine_add_small(struct thread *thread, struct small_slot slot) {
-  add_poisoned(thread, slot.start | (slot.size + 1) << ENTRY_SIZE_SHIFT,
-               LEAST_FRONT_CANARY + slot.room);
+  // A mapping of its own holds no memory that could be used again.
+  bool purges = page_has(block->page, HAS_NO_OWNER) &&
+                (block_is_guarded(block) ||
+                 (debugging() && (!options.auto_guard || !block->page->segment->span.arena)));
+  if (purges && block->page->size <= purged.limit && single_seal(block, true)) {
+    add_sealed(block, entry);
+  } else if (!debugging() || purges) {
+    block_recycle(block);
+  } else {
+    if (!warm.limit || !policy_affords_seal(block->size) || !single_seal(block, false))
+      poison_write(block);
+    mark(block);
+    add_to(&warm, entry);
+  }
 }
 
 void quarantine_add(struct thread *thread, const struct block *block) {
-  if (unlikely(block_gets_sealed(block))) {
-    add_sealed(block);
+  uintptr_t entry = quarantine_entry(block->page, block->number);
+  if (unlikely(block->page->kind != PAGE_RECORDED)) {
+    add_unusual(block, entry);
     return;
   }
-  fill_block(block->start, POISON_BYTE, block->size);
-  // Release pairs with block_in_slot, in a walk.
-  store_release(&block->page->states[block->number], SLOT_QUARANTINED);
-  add_poisoned(thread, block->room_start, room_of(block));
+  poison_write(block);
+  mark(block);
+  struct quarantine_batch **batch = thread && debugging() ? &debug_of(thread)->batch : NULL;
+  if (batch && (*batch || (*batch = meta_allocate(sizeof **batch))))
+    quarantine_add_poisoned(thread, block->page, block->number);
+  else if (!debugging() || !push(&poisoned, entry))
+    release_block(entry);
 }
 
 bool quarantine_flush(struct thread *thread) {
   lock_acquire(&lock);
-  bool held = poisoned.oldest || guarded.oldest || huge.oldest;
+  bool held = poisoned.oldest || guarded.oldest || warm.oldest || purged.oldest ||
+              kept_guarded.bytes || kept_purged.bytes;
   lock_release(&lock);
   if (thread) {
     held = held || (debug_of(thread)->batch && debug_of(thread)->batch->end > 0);
-    hand_in_own(thread, 0);
+    hand_in(thread, 0);
   }
-  trim_sealed(&guarded, 0);
-  trim_sealed(&huge, 0);
+  trim(&guarded, 0, 0);
+  trim(&warm, 0, 0);
+  trim(&purged, 0, 0);
+  release_kept();
   return held;
 }
 
@@ -269,28 +296,35 @@ void quarantine_leave(struct thread *thread) {
   struct quarantine_batch *batch = debug_of(thread)->batch;
   if (!batch || batch->end == 0) return;
   // Its blocks join the newest batch if they fit, or many short threads would each leave one.
-  for (uint32_t i = 0; i < batch->end; i++) {
-    struct block block;
-    if (block_near(batch->blocks[i] & ENTRY_ADDRESS_MASK, &block))
-      add_alone(block.room_start, room_of(&block));
-  }
+  for (uint32_t i = 0; i < batch->end; i++)
+    if (!push(&poisoned, batch->blocks[i])) release_block(batch->blocks[i]);
   batch->bytes = batch->end = 0;
-  hand_in_own(thread, poisoned.limit);
+  quarantine_hand_in(thread);
 }
 
 void quarantine_follow_limit(void) {
   size_t address_space = options.quarantine ? os_address_space_limit() / SHARE_OF_ADDRESS_LIMIT : 0;
   // The weight of a block depends on the limit.
-  trim_sealed(&huge, 0);
-  guarded.limit = min_size(max_size(GUARDED_ADDRESS_SPACE, options.quarantine), address_space);
-  huge.limit = min_size(max_size(HUGE_ADDRESS_SPACE, options.quarantine), address_space);
-  trim_sealed(&guarded, guarded.limit);
+  trim(&purged, 0, 0);
+  release_kept();
+  guarded.limit = min_size(debugging() ? max_size(GUARDED_ADDRESS_SPACE, options.quarantine)
+                                       : SECURE_ADDRESS_SPACE,
+                           address_space);
+  purged.limit = min_size(max_size(HUGE_ADDRESS_SPACE, options.quarantine), address_space);
+  // A slot that is kept may hold a whole page's address space.
+  kept_guarded.limit = min_size(guarded.limit, address_space / SHARE_OF_ADDRESS_LIMIT);
+  kept_purged.limit = min_size(4 * purged.limit, address_space / 2);
+  trim(&guarded, guarded.limit, 0);
+}
+
+void quarantine_follow_threads(size_t count) {
+  size_t share = options.quarantine / max_size(count, BATCHES_AT_LEAST);
+  store_relaxed(&quarantine_batch_limit, min_size(MOST_BATCH_BYTES, share));
 }
 
 void quarantine_init(void) {
   quarantine_follow_limit();
-  poisoned.limit = options.quarantine;
-  batch_limit = min_size(MOST_BATCH_BYTES, options.quarantine / BATCHES_AT_LEAST);
+  warm.limit = poisoned.limit = debugging() ? options.quarantine : 0;
 }
 
 void quarantine_across_fork(enum fork_stage stage) { lock_across_fork(&lock, stage); }

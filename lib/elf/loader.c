@@ -196,3 +196,10 @@ extern HIDDEN const char __ehdr_start[], _end[];
 struct range own_image(void) {
   return (struct range){(uintptr_t)__ehdr_start, (uintptr_t)_end};
 }
+
+bool loader_has_library(const char *prefix) {
+  for (const struct link_map *map = first_map(); map; map = map->l_next)
+    for (const char *at = map->l_name; *at; at++)
+      if (*at == '/' && name_after(at + 1, prefix)) return true;
+  return false;
+}

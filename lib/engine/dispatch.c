@@ -4,18 +4,22 @@
 #include "core/heap/allocate.h"
 #include "core/heap/housekeeping.h"
 #include "core/heap/membership.h"
-#include "core/heap/release.h"
 #include "core/heap/single.h"
-#include "debug/quarantine.h"
+#include "debug/guarded.h"
+#include "debug/policy.h"
+#include "debug/profile.h"
 #include "debug/tracked.h"
 #include "engine/reentry.h"
 #include "engine/start.h"
 
 #include <errno.h>
 
+enum { REMOTE_FREES_PER_BEAT = 256 };
+
 static COLD void make_postponed_frees(void) {
   struct postponed_free *entry =
       __atomic_exchange_n(&this_thread.postponed_frees, NULL, __ATOMIC_ACQ_REL);
+  context_choose_path();
   for (struct postponed_free *next; entry; entry = next) {
     next = entry->next;
     release_slowly(entry->pointer, &entry->claim, entry->size);
@@ -23,133 +27,238 @@ static COLD void make_postponed_frees(void) {
   }
 }
 
-// These two bracket the work on the heap.
-ALWAYS_INLINE void busy_begin(void) {
-  this_thread.busy_frame = (uintptr_t)__builtin_dwarf_cfa();
-  __atomic_signal_fence(__ATOMIC_SEQ_CST);
-}
-
-ALWAYS_INLINE void busy_end(void) {
-  __atomic_signal_fence(__ATOMIC_SEQ_CST);
-  this_thread.busy_frame = 0;
-  __atomic_signal_fence(__ATOMIC_SEQ_CST);
+// Ends every slow path.
+ALWAYS_INLINE void finish(struct thread *thread, uintptr_t outer) {
+  if (likely(thread) && unlikely(thread->last_beat_at >= load_relaxed(&threads_next_visit)) &&
+      !outer)
+    threads_visit_idle();
+  busy_end(thread, outer);
   if (unlikely(this_thread.postponed_frees)) make_postponed_frees();
 }
 
-ALWAYS_INLINE stack_id stack_if_wanted(struct thread *thread) {
-  return debugging() ? tracked_stack(thread) : 0;
+// Decides what the new block is to be, and returns its stack if it is to have a record.
+ALWAYS_INLINE stack_id judge_in_debug_mode(struct thread *thread, struct request *request) {
+  struct sighting spare, *sighting = stack_sight(&debug_of(thread)->stacks, &spare);
+  request->weight = WEIGHT_EXACT;
+  request->wide_guard =
+      !policy_passes_over(sighting, request->size) && policy_picks(thread, sighting, request->size);
+  return sighting->stack;
+}
+
+// The same. A stack is looked at for a sample, for a block that has a record anyway, and for a call
+// that is not known yet, which it becomes once the policy has had enough of it.
+static stack_id judge_in_secure_mode(struct thread *thread, struct request *request,
+                                     struct call_place call) {
+  struct stack_cache **cache = &debug_of(thread)->stacks;
+  bool recorded = request->weight || !fits_plain_slot(request);
+  if (!recorded && call_is_known(call, &request->caller)) return 0;
+  call = caller_look_through(call, cache);
+  // It is the fast path that must know it next time, and that is less deep in the stack.
+  if (debug_of(thread)->unknown_call.return_address == call.return_address)
+    call = debug_of(thread)->unknown_call;
+  if (!recorded && call_is_known(call, &request->caller)) return 0;
+
+  stack_id stack = stack_capture(cache);
+  request->wide_guard = policy_picks(thread, &(struct sighting){stack, 1}, request->size);
+  if (!recorded && !request->wide_guard) request->caller = caller_identify(call);
+  return stack;
 }
 
 ALWAYS_INLINE void *try_allocate(struct heap *heap, const struct request *request, stack_id stack) {
-  return debugging() ? tracked_allocate(heap, request, stack) : heap_allocate(heap, request);
+  bool tracked = SECURE && (request->weight || request->wide_guard || !fits_plain_slot(request));
+  return tracked ? tracked_allocate(heap, request, stack) : heap_allocate(heap, request);
 }
 
-static COLD void *allocate_in_need(struct heap *heap, const struct request *request,
-                                   stack_id stack) {
-  struct request least = *request;
-  least.reserve = 0;
+static COLD void *allocate_in_need(struct heap *heap, struct request *request, stack_id stack) {
   void *block = NULL;
   if (request->size <= LARGEST_REQUEST) {
-    if (request->reserve) block = try_allocate(heap, &least, stack);
-    if (block) return block;
-    if (debugging()) quarantine_flush(heap->thread);
+    bool had_reserve = request->reserve > 0;
+    request->reserve = 0;
+    if (had_reserve && (block = try_allocate(heap, request, stack))) return block;
+    if (SECURE) quarantine_flush(heap->thread);
     housekeeping_collect(heap->thread, true);
-    block = try_allocate(heap, &least, stack);
+    block = try_allocate(heap, request, stack);
   }
   if (!block) errno = ENOMEM;
   return block;
 }
 
-ALWAYS_INLINE void *allocate_at(struct heap *heap, const struct request *request, stack_id stack) {
-  void *block = try_allocate(heap, request, stack);
-  if (unlikely(!block)) block = allocate_in_need(heap, request, stack);
+static void *allocate_judged(struct heap *heap, struct request *request, stack_id stack) {
+  void *block = try_allocate(heap ? heap : this_thread.default_heap, request, stack);
+  if (unlikely(!block))
+    block = allocate_in_need(heap ? heap : this_thread.default_heap, request, stack);
   if (likely(block)) this_thread.traffic.allocated += request->size;
   return block;
 }
 
-ALWAYS_INLINE bool is_private(const struct request *request) {
-  return unlikely(is_inside(IN_PRIVATE_CALL) || is_reentered()) &&
-         request->alignment <= MIN_ALIGNMENT;
-}
-
-ALWAYS_INLINE void *allocate_generally(struct heap *heap, const struct request *request) {
-  void *block = is_private(request) ? private_allocate(request->size) : NULL;
-  if (block) return block;
-  struct thread *thread = thread_ensure();
+static NOINLINE void *allocate_generally(struct heap *heap, struct request *request,
+                                         struct call_place call) {
+  if (unlikely(is_inside(IN_PRIVATE_CALL) || is_reentered())) {
+    void *block =
+        request->aligned_offset ? NULL : private_allocate(request->size, request->alignment);
+    if (block) return block;
+  }
+  struct thread *thread = is_reentered() ? NULL : thread_ensure();
   if (unlikely(!thread)) {
     errno = ENOMEM;
     return NULL;
   }
-  busy_begin();
-  block = allocate_at(heap ? heap : this_thread.default_heap, request, stack_if_wanted(thread));
-  busy_end();
+  uintptr_t outer = busy_begin(thread);
+  stack_id stack = 0;
+  if (debugging()) {
+    stack = judge_in_debug_mode(thread, request);
+  } else if (SECURE) {
+    request->weight = (uint8_t)profile_weigh(thread, request->size);
+    stack = judge_in_secure_mode(thread, request, call);
+  }
+  void *block = allocate_judged(heap, request, stack);
+  finish(thread, outer);
   return block;
 }
 
-void *allocate_in(struct heap *heap, const struct request *request) {
-  return allocate_generally(heap, request);
+NOINLINE void *allocate_in(struct heap *heap, const struct request *request) {
+  struct request own = *request;
+  return allocate_generally(heap, &own, THIS_CALL);
+}
+
+// Inside the gate, which it leaves.
+static NOINLINE void *allocate_sighted(struct thread *thread, struct request request,
+                                       struct sighting *sighting) {
+  stack_id stack = sighting->stack;
+  request.weight = WEIGHT_EXACT;
+  request.wide_guard =
+      !policy_passes_over(sighting, request.size) && policy_picks(thread, sighting, request.size);
+  void *block = allocate_judged(NULL, &request, stack);
+  finish(thread, 0);
+  return block;
+}
+
+// Debug mode's fast path.
+ALWAYS_INLINE void *allocate_usually(size_t size, enum family family, bool zeroed) {
+  struct thread *thread = this_thread.fast_owner;
+  if (!debugging() || unlikely(!thread) || unlikely(this_thread.locks_held) ||
+      unlikely(!gate_try_enter(&thread->gate)))
+    return allocate_generally(
+        NULL, &(struct request){.size = size, .family = family, .zeroed = zeroed}, THIS_CALL);
+  struct sighting spare, *sighting = stack_sight(&debug_of(thread)->stacks, &spare);
+  void *block = NULL;
+  if (likely(size < tracked_size_limit) && likely(policy_passes_over(sighting, 0)))
+    block =
+        tracked_allocate_small(thread, size, family, zeroed ? 0 : junk_pattern, sighting->stack);
+  if (unlikely(!block))
+    return allocate_sighted(
+        thread, (struct request){.size = size, .family = family, .zeroed = zeroed}, sighting);
+  gate_leave(&thread->gate);
+  return block;
 }
 
 NOINLINE void *allocate_unaligned(size_t size, enum family family) {
-  return allocate_generally(NULL, &(struct request){.size = size, .family = family});
+  return allocate_usually(size, family, false);
+}
+NOINLINE void *allocate_zeroed_unaligned(size_t size) {
+  return allocate_usually(size, FAMILY_MALLOC, true);
 }
 
-// A thread that only frees still gets a state, for its counters and its caches.
-ALWAYS_INLINE struct thread *thread_for_free(void) {
-  return likely(this_thread.state) || this_thread.has_ended || is_inside(IN_PRIVATE_CALL)
-             ? this_thread.state
-             : thread_ensure();
+NOINLINE void release_wake(struct page *page) {
+  struct thread *thread = this_thread.state;
+  // A signal handler may have come while its thread held a lock. A later free will do this.
+  if (likely(!this_thread.locks_held)) heap_wake(page);
+  gate_leave(&thread->gate);
 }
 
-ALWAYS_INLINE void release_at(struct thread *thread, const struct block *block, stack_id stack) {
+void release_acquired(struct thread *thread, const struct block *block, stack_id stack) {
   this_thread.traffic.freed += block->size;
-  if (debugging())
+  if (SECURE && page_has(block->page, HAS_RECORDS))
     tracked_release(thread, block, stack);
   else
     block_release(block);
 }
 
-NOINLINE void release_slowly(void *pointer, const struct claim *claim, size_t size) {
-  if (!pointer) return;
-  if (!debugging() && this_thread.fast_owner &&
-      plain_release_remote((uintptr_t)pointer, claim->family, size))
-    return;
+// Inside the gate, which it leaves. `stack` is that of debug mode.
+static NOINLINE void release_any(struct thread *thread, uintptr_t outer, uintptr_t address,
+                                 const struct claim *claim, size_t size, stack_id stack) {
+  struct block block;
+  if (block_acquire(address, claim->function, &block)) {
+    block_check(&block, claim->function);
+    claim_check(&block, claim, size);
+    if (SECURE && !debugging() && page_has(block.page, HAS_RECORDS)) stack = tracked_stack(thread);
+    release_acquired(thread, &block, stack);
+  }
+  // A dlclose ends with frees.
+  if (SECURE) sites_publish_modules();
+  finish(thread, outer);
+}
+
+static NOINLINE void release_generally(void *pointer, const struct claim *claim, size_t size) {
   if (unlikely(private_pool_owns(pointer))) {
     private_free(pointer);
     return;
   }
   if (is_reentered() && reentry_postpone(pointer, claim, size)) return;
-  struct thread *thread = thread_for_free();
-  busy_begin();
-  // These loads are under way while the stack is captured.
-  if (debugging()) block_prefetch((uintptr_t)pointer);
-  stack_id stack = stack_if_wanted(thread);
-  bool done = debugging() && likely(this_thread.fast_owner) &&
-              tracked_release_small(thread, (uintptr_t)pointer, claim->family, size, stack);
-  struct block block;
-  if (!done && block_acquire((uintptr_t)pointer, claim->function, &block)) {
-    claim_check(&block, claim, size);
-    release_at(thread, &block, stack);
+  // A thread that only frees still gets a state, for its counters and its caches.
+  bool needs_none = this_thread.has_ended || is_inside(IN_PRIVATE_CALL);
+  struct thread *thread = needs_none ? this_thread.state : thread_ensure();
+  uintptr_t outer = busy_begin(thread);
+  release_any(thread, outer, (uintptr_t)pointer, claim, size,
+              debugging() ? tracked_stack(thread) : 0);
+}
+
+// Inside the gate, which it leaves. Such a thread may never allocate.
+static NOINLINE void beat_after_remote_frees(struct thread *thread) {
+  housekeeping_beat(thread);
+  finish(thread, 0);
+}
+
+NOINLINE void release_slowly(void *pointer, const struct claim *claim, size_t size) {
+  if (!pointer) return;
+  uintptr_t address = (uintptr_t)pointer;
+  struct thread *thread = this_thread.fast_owner;
+  struct page *page = page_map_find(address);
+  if (unlikely(!thread || !page || this_thread.locks_held) ||
+      unlikely(!gate_try_enter(&thread->gate))) {
+    release_generally(pointer, claim, size);
+    return;
   }
-  busy_end();
+  uint64_t remote_frees = thread->remote_frees;
+  if (debugging()) {
+    // These loads are under way while the stack is captured.
+    slot_prefetch(page, slot_number(page, address));
+    struct sighting spare, *sighting = stack_sight(&debug_of(thread)->stacks, &spare);
+    // Only a stack that is remembered is sure not to be the loader's.
+    if (unlikely(sighting == &spare) ||
+        unlikely(
+            !tracked_release_small(thread, page, address, claim->family, size, sighting->stack))) {
+      release_any(thread, 0, address, claim, size, sighting->stack);
+      return;
+    }
+  } else if (!plain_release_remote(page, address, claim->family, size)) {
+    release_any(thread, 0, address, claim, size, 0);
+    return;
+  }
+  if (unlikely((thread->remote_frees ^ remote_frees) >= REMOTE_FREES_PER_BEAT))
+    beat_after_remote_frees(thread);
+  else
+    gate_leave(&thread->gate);
 }
 
 static bool may_stay(const struct block *block, const struct request *request) {
   if (request->alignment && (block->start + request->aligned_offset) % request->alignment != 0)
     return false;
+  if (block_is_widely_guarded(block)) return false;
   if (block_is_guarded(block) && resizes_after(block, request->size) < EXACT_RESIZES)
     return options.guard_side == GUARD_ABOVE && request->size <= LARGEST_REQUEST &&
            align_up(request->size, options.guard_align) == block->room_end - block->start;
   return block_can_resize(block, request->size);
 }
 
-static void resize_at(struct thread *thread, struct block *block, size_t size, stack_id stack) {
+static void resize_at(struct thread *thread, struct block *block, size_t size, stack_id stack,
+                      const char *function) {
   this_thread.traffic.freed += block->size;
   this_thread.traffic.allocated += size;
-  if (debugging())
-    tracked_resize(thread, block, size, stack);
+  if (SECURE && page_has(block->page, HAS_RECORDS))
+    tracked_resize(thread, block, size, stack, function);
   else
-    block_resize(block, size);
+    block_resize(block, size, function);
 }
 
 static void *reallocate_by_copying(struct heap *heap, void *pointer, const struct request *request,
@@ -161,58 +270,84 @@ static void *reallocate_by_copying(struct heap *heap, void *pointer, const struc
   return moved;
 }
 
+static NOINLINE void *move_block(struct thread *thread, struct heap *heap,
+                                 const struct block *block, struct request *request, stack_id stack,
+                                 struct call_place call) {
+  if (SECURE && !debugging()) {
+    if (!request->weight) request->weight = (uint8_t)profile_weigh(thread, request->size);
+    stack_id own = judge_in_secure_mode(thread, request, call);
+    if (own) stack = own;
+  }
+  request->resizes = resizes_after(block, request->size);
+  // With room to spare, it would not touch its guard.
+  request->reserve = request->wide_guard ? 0 : reserve_for(block, request);
+  void *moved = allocate_judged(heap, request, stack);
+  if (!moved) {
+    block_make_live(block);
+    return NULL;
+  }
+  move_contents(moved, block, min_size(block->size, request->size));
+  release_acquired(thread, block, stack);
+  return moved;
+}
+
 ALWAYS_INLINE void *reallocate_block(struct thread *thread, struct heap *heap, void *pointer,
-                                     const struct request *request, const char *function) {
-  stack_id stack = stack_if_wanted(thread);
+                                     struct request *request, const char *function) {
+  stack_id stack = debugging() ? judge_in_debug_mode(thread, request) : 0;
   struct block block;
-  if (unlikely(!thread) || !block_acquire((uintptr_t)pointer, function, &block)) {
+  if (!block_acquire((uintptr_t)pointer, function, &block)) {
     errno = ENOMEM;
     return NULL;
   }
   claim_check(&block, &(struct claim){function, request->family, true}, SIZE_UNKNOWN);
+  bool stays =
+      !request->wide_guard && may_stay(&block, request) && (!heap || heap_holds(heap, &block));
+  if (SECURE && !debugging()) {
+    if (page_has(block.page, HAS_RECORDS))
+      stack = tracked_stack(thread);
+    else if (stays) // A sample in what it gains has to have a record.
+      stays =
+          !(request->weight = (uint8_t)profile_weigh_growth(thread, 0, block.size, request->size));
+  }
+  if (!stays) {
+    block_check(&block, function);
+    return move_block(thread, heap, &block, request, stack, THIS_CALL);
+  }
   size_t old_size = block.size;
-  if (may_stay(&block, request) && (!heap || heap_holds(heap, &block))) {
-    resize_at(thread, &block, request->size, stack);
-    if (request->zeroed && request->size > old_size)
-      fill_bytes(block.start + old_size, 0, request->size - old_size);
-    block_make_live(&block);
-    return pointer;
-  }
-
-  struct request moving = *request;
-  moving.resizes = resizes_after(&block, request->size);
-  moving.reserve = reserve_for(&block, &moving);
-  void *moved = allocate_at(heap ? heap : this_thread.default_heap, &moving, stack);
-  if (!moved) {
-    block_make_live(&block);
-    return NULL;
-  }
-  move_contents(moved, &block, min_size(old_size, request->size));
-  release_at(thread, &block, stack);
-  return moved;
+  resize_at(thread, &block, request->size, stack, function);
+  if (request->zeroed && request->size > old_size)
+    fill_bytes(block.start + old_size, 0, request->size - old_size);
+  block_make_live(&block);
+  return pointer;
 }
 
-void *reallocate(struct heap *heap, void *pointer, const struct request *request,
-                 const char *function) {
+NOINLINE void *reallocate(struct heap *heap, void *pointer, const struct request *request,
+                          const char *function) {
   if (!pointer) return allocate_in(heap, request);
-  if (unlikely(private_pool_owns(pointer)) || is_reentered())
-    return reallocate_by_copying(heap, pointer, request, function);
-  struct thread *thread = thread_ensure();
-  busy_begin();
-  void *block = reallocate_block(thread, heap, pointer, request, function);
-  busy_end();
+  struct thread *thread =
+      unlikely(private_pool_owns(pointer)) || is_reentered() ? NULL : thread_ensure();
+  if (unlikely(!thread)) return reallocate_by_copying(heap, pointer, request, function);
+  uintptr_t outer = busy_begin(thread);
+  struct request own = *request;
+  void *block = reallocate_block(thread, heap, pointer, &own, function);
+  finish(thread, outer);
   return block;
 }
 
 bool resize_in_place(void *pointer, size_t size, const char *function) {
-  struct thread *thread = pointer && !private_pool_owns(pointer) ? thread_ensure() : NULL;
+  struct thread *thread =
+      pointer && !private_pool_owns(pointer) && !is_reentered() ? thread_ensure() : NULL;
   if (!thread) return false;
-  stack_id stack = stack_if_wanted(thread);
+  uintptr_t outer = busy_begin(thread);
+  stack_id stack = SECURE ? tracked_stack(thread) : 0;
   struct block block;
-  if (!block_acquire((uintptr_t)pointer, function, &block)) return false;
-  bool fits = block_can_resize(&block, size);
-  if (fits) resize_at(thread, &block, size, stack);
-  block_make_live(&block);
+  bool fits = false;
+  if (block_acquire((uintptr_t)pointer, function, &block)) {
+    fits = block_can_resize(&block, size);
+    if (fits) resize_at(thread, &block, size, stack, function);
+    block_make_live(&block);
+  }
+  finish(thread, outer);
   return fits;
 }
 
@@ -220,4 +355,21 @@ size_t requested_size(const void *pointer) {
   if (unlikely(private_pool_owns(pointer))) return private_size(pointer);
   struct block block;
   return block_find_live((uintptr_t)pointer, &block) ? block.size : 0;
+}
+
+void collect_heaps(bool force) {
+  library_ensure_started();
+  if (is_reentered()) return;
+  struct thread *thread = this_thread.state;
+  uintptr_t outer = busy_begin(thread);
+  housekeeping_collect(thread, force);
+  finish(thread, outer);
+}
+
+void follow_address_limit(void) {
+  if (is_reentered()) return;
+  uintptr_t outer = busy_begin(this_thread.state);
+  guarded_init();
+  quarantine_follow_limit();
+  busy_end(this_thread.state, outer);
 }

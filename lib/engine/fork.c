@@ -5,11 +5,13 @@
 #include "base/os/signals.h"
 #include "core/heap/abandoned.h"
 #include "core/memory/purge.h"
+#include "debug/changed_pages.h"
+#include "debug/policy.h"
 #include "debug/quarantine.h"
 #include "engine/faults.h"
+#include "engine/reentry.h"
 #include "engine/start.h"
 #include "stats/region.h"
-#include "stats/sites.h"
 #include "trace/store.h"
 
 // The lock order: a thread that holds one of these takes only later ones.
@@ -24,6 +26,9 @@ static void (*const layers[])(enum fork_stage) = {
 bool fork_prepare(void) {
   if (this_thread.locks_held) return false;
   library_ensure_started();
+  this_thread.fork.outer_frame = this_thread.gate ? this_thread.gate->busy_frame : 0;
+  busy_begin(this_thread.state);
+  if (SECURE) policy_charge_for_fork();
   // No signal handler may find the heap locked, or half published. SIGSYS serves seccomp filters.
   this_thread.fork.signal_mask = signals_mask(SIG_BLOCK, ~SIGNAL_BIT(SIGSYS));
   for (size_t i = 0; i < COUNT_OF(layers); i++) layers[i](FORK_PREPARE);
@@ -31,7 +36,10 @@ bool fork_prepare(void) {
 }
 
 void fork_resume(bool prepared, bool in_child) {
-  if (in_child) os_lock_new_mappings_lazily(false);
+  if (in_child) {
+    os_note_fork();
+    os_lock_new_mappings_lazily(false);
+  }
   if (!prepared) {
     if (in_child && load_acquire(&library_started)) region_leave_parent();
     return;
@@ -40,7 +48,10 @@ void fork_resume(bool prepared, bool in_child) {
   if (in_child) {
     statistics_republish();
     quarantine_republish();
+    policy_republish();
+    changed_pages_note_fork();
     threads_restart_in_child();
   }
+  busy_end(this_thread.state, this_thread.fork.outer_frame);
   signals_mask(SIG_SETMASK, this_thread.fork.signal_mask);
 }

@@ -2,8 +2,8 @@
 
 #include "core/heap/first_class.h"
 #include "core/heap/membership.h"
-#include "core/heap/release.h"
 #include "debug/tracked.h"
+#include "engine/reentry.h"
 #include "engine/start.h"
 
 #include <errno.h>
@@ -14,13 +14,23 @@ static struct hw_heap *handle_or_failure(struct heap *heap) {
   return handle;
 }
 
-static struct heap *own_heap(void) {
+struct thread *heaps_thread(void) {
   struct thread *thread = thread_ensure();
+  if (!thread || thread->never_lends) return thread;
+  uintptr_t outer = thread->gate.busy_frame;
+  busy_begin(thread);
+  store_relaxed(&thread->never_lends, true);
+  busy_end(thread, outer);
+  return thread;
+}
+
+static struct heap *own_heap(void) {
+  struct thread *thread = heaps_thread();
   return thread ? &thread->heap : NULL;
 }
 
 struct hw_heap *heaps_create(struct arena *arena) {
-  struct thread *thread = thread_ensure();
+  struct thread *thread = heaps_thread();
   return handle_or_failure(thread ? first_class_create(thread, arena) : NULL);
 }
 
@@ -29,7 +39,7 @@ struct hw_heap *heaps_own(void) {
 }
 
 struct hw_heap *heaps_default(void) {
-  return handle_or_failure(thread_ensure() ? this_thread.default_heap : NULL);
+  return handle_or_failure(heaps_thread() ? this_thread.default_heap : NULL);
 }
 
 // NULL unless it is the handle of a heap.
@@ -83,16 +93,17 @@ void heaps_delete(struct hw_heap *handle, const char *function) {
 void heaps_destroy(struct hw_heap *handle, const char *function) {
   struct heap *heap = resolve_created(handle, function);
   if (!heap) return;
-  stack_id stack = debugging() ? tracked_stack(heap->thread) : 0;
+  struct thread *thread = heap->thread;
+  uintptr_t outer = busy_begin(thread);
+  stack_id stack = SECURE ? tracked_stack(thread) : 0;
   struct destruction progress = first_class_begin_destroying(heap);
   struct block block;
   for (uintptr_t address; (address = first_class_next_to_free(&progress));) {
     if (!block_acquire(address, function, &block)) continue;
-    if (debugging())
-      tracked_release(this_thread.state, &block, stack);
-    else
-      block_release(&block);
+    block_check(&block, function);
+    release_acquired(thread, &block, stack);
   }
+  busy_end(thread, outer);
 }
 
 bool heaps_contain(const struct hw_heap *handle, const void *address, const char *function) {

@@ -2,7 +2,11 @@
 // is the caller's name, and a NULL handle stands for the thread's own heap.
 #pragma once
 
-#include "core/heap/plain.h"
+#include "engine/dispatch.h"
+
+// The calling thread's state, for a caller that works on its heaps past the gate. They are never
+// lent again. NULL when out of memory.
+struct thread *heaps_thread(void);
 
 // Each of these three returns NULL and sets errno when out of memory.
 struct hw_heap *heaps_create(struct arena *arena);
@@ -22,8 +26,7 @@ ALWAYS_INLINE struct heap *heaps_resolve(const struct hw_heap *handle, const cha
 
 // The fast path of malloc, for a result of heaps_resolve.
 ALWAYS_INLINE void *heaps_allocate_quickly(struct heap *heap, size_t size) {
-  if (unlikely(size >= this_thread.fast_size_limit)) return NULL;
-  return plain_allocate_small(heap ? heap : this_thread.default_heap, size, FAMILY_MALLOC);
+  return allocate_quickly_in(heap, size, FAMILY_MALLOC);
 }
 
 // Returns the previous default.

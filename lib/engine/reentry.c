@@ -9,17 +9,18 @@
 bool reentry_confirm(uintptr_t frame) {
   enum { LEAST_SIGNAL_FRAME = 512 };
   stack_t alternate = {0};
-  if (this_thread.locks_held || frame + LEAST_SIGNAL_FRAME < this_thread.busy_frame) return true;
-  OS_CALL(SYS_sigaltstack, 0, &alternate);
-  return alternate.ss_flags & SS_ONSTACK;
+  if (this_thread.locks_held || frame + LEAST_SIGNAL_FRAME < this_thread.gate->busy_frame)
+    return true;
+  return OS_CALL(SYS_sigaltstack, 0, &alternate) != 0 || alternate.ss_flags & SS_ONSTACK;
 }
 
 bool reentry_postpone(void *pointer, const struct claim *claim, size_t size) {
-  struct postponed_free *entry = private_allocate(sizeof *entry);
+  struct postponed_free *entry = private_allocate(sizeof *entry, 0);
   // A leak is better than a wait for our own lock.
   if (!entry) return this_thread.locks_held > 0;
   *entry =
       (struct postponed_free){load_relaxed(&this_thread.postponed_frees), pointer, *claim, size};
   while (!compare_and_swap(&this_thread.postponed_frees, &entry->next, entry)) continue;
+  context_choose_path();
   return true;
 }

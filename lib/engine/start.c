@@ -2,15 +2,13 @@
 
 #include "base/os/guard.h"
 #include "base/os/os.h"
-#include "core/page/tally.h"
 #include "debug/guarded.h"
-#include "debug/quarantine.h"
+#include "debug/policy.h"
+#include "debug/tracked.h"
 #include "elf/bindings.h"
 #include "engine/faults.h"
 #include "stats/dump.h"
 #include "stats/region.h"
-#include "stats/sites.h"
-#include "trace/capture.h"
 
 #include <errno.h>
 #include <sys/auxv.h>
@@ -61,10 +59,12 @@ static void start_layers(void) {
   if (SECURE) faults_install_handler();
   tally_publish_classes();
   threads_init();
-  if (debugging()) {
-    guarded_init();
-    quarantine_init();
-  }
+  if (!SECURE) return;
+
+  guarded_init();
+  tracked_init();
+  policy_init();
+  quarantine_init();
 }
 
 void library_start(void) {

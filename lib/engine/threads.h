@@ -11,6 +11,20 @@ bool threads_know_this_process(void);
 // Gives the calling thread its state. NULL when out of memory.
 struct thread *thread_begin(void);
 
+// A thread that has stopped calling the allocator would keep its empty pages, and all that others
+// free into them. So a busy thread asks for its heaps by setting the loan of its gate. The owner
+// says that it is busy before it looks at that; if it has done neither some milliseconds later, far
+// longer than a store takes to show, the other thread borrows the heaps and tidies them.
+enum loan { LOAN_NONE, LOAN_ASKED, LOAN_TAKEN, LOAN_RETURNED };
+
+// By the owner, which is busy: waits until the heaps are its own.
+COLD void threads_recall_loan(struct thread *thread);
+
+extern HIDDEN uint64_t threads_next_visit; // milliseconds
+
+// By a busy thread, with no lock held.
+COLD void threads_visit_idle(void);
+
 void threads_across_fork(enum fork_stage stage);
 
 // In a forked child, once the lower layers are unlocked: forgets the other threads, whose pages

@@ -152,7 +152,8 @@ static void (*block_step)(const struct block *block, enum mark mark);
 static void step_through_page(struct page *page) {
   const uint8_t *page_marks = (uint8_t *)marks.items + entry_for(page)->first_mark;
   for (size_t number = 1; number <= page->capacity; number++) {
-    if (page_marks[number - 1] == REACHED || tag_of(page->states[number]) < SLOT_LIVE) continue;
+    if (page_marks[number - 1] == REACHED || tag_of(page->cells[number].state) < SLOT_LIVE)
+      continue;
     struct block block = block_in_slot(page, number);
     block_step(&block, page_marks[number - 1]);
   }

@@ -75,7 +75,7 @@ bool roots_scan(const struct world *world, const struct stopped_thread *caller,
   exclude_ours();
   if (scratch_ran_out()) return false;
   scan_mappings(scan);
-  scan(range_at((uintptr_t)private_pool, sizeof private_pool));
+  scan(private_pool_used());
   scan((struct range){(uintptr_t)__start_heapward_roots, (uintptr_t)__stop_heapward_roots});
   scan(range_at((uintptr_t)world->registers.items, world->registers.count));
   // A stack may be a block.

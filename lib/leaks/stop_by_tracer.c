@@ -2,6 +2,7 @@
 // that shares our memory stops them and does the work, while the calling thread sleeps.
 #include "base/arch/arch.h"
 #include "base/os/os.h"
+#include "base/os/sandbox.h"
 #include "base/os/signals.h"
 #include "elf/next.h"
 #include "leaks/stopping.h"
@@ -79,6 +80,7 @@ static bool allow_tracing(const struct stopping *stopping) {
 
 bool stop_by_tracer(struct stopping *stopping) {
   work_done = false;
+  if (load_relaxed(&sandboxed)) return false;
   bool allowed = allow_tracing(stopping);
   int tracer = NEXT(clone)(trace, tracer_stack + STACK_BYTES,
                            CLONE_VM | CLONE_VFORK | CLONE_UNTRACED, stopping);

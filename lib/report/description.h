@@ -6,9 +6,9 @@
 #include "report/error.h"
 
 enum {
-  MOST_FACTS = 16,
-  MOST_NOTES = 6,
-  MOST_STACKS_SHOWN = 3,
+  MOST_FACTS = 18,
+  MOST_NOTES = 8,
+  MOST_STACKS_SHOWN = 5,
   BYTES_PER_ROW = 16,
   MOST_BYTES_SHOWN = 5 * BYTES_PER_ROW,
   PHRASE_BYTES = 1024,

@@ -40,6 +40,8 @@ struct error_block {
   bool guarded;
   enum family family; // of a live block
   struct event allocated_by, freed_by;
+  bool address_was_used;  // or may have been, by an earlier block
+  stack_id earlier_stack; // that allocated one of those; 0 if unknown
 };
 
 struct error {
@@ -56,6 +58,7 @@ struct error {
   struct range source; // ERROR_OVERLAP: what is copied. ERROR_UNWRITTEN: all that is sent.
   const char *heap;    // ERROR_INVALID_HEAP: what it is, as in "a heap that was destroyed"
   struct error_block block;
+  stack_id rival_stack; // that allocated a block on the other side of the address, about as near
   bool in_heap; // with no block: the address is in memory that the allocator keeps for blocks
   // `address` is a pointer made of poison or junk, and `block` where it was probably read from.
   bool by_pointer;

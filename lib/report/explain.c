@@ -74,7 +74,8 @@ static void add_whereabouts(struct description *description, uintptr_t address,
   description_add_fact(description, (struct fact){"offset", FACT_NUMBER, true,
                                                   .number = (int64_t)(address - block->start)});
   add_word(description, "state", block->freed ? "freed" : "live");
-  explain_site(description, block->allocated_by.stack);
+  // Without a thread, it is only a caller, which guard_site would not know.
+  if (block->allocated_by.tid) explain_site(description, block->allocated_by.stack);
 }
 
 void explain_site(struct description *description, stack_id allocation) {
@@ -97,6 +98,40 @@ static void add_history(struct description *description, const struct error_bloc
   if (!block->start) return;
   if (block->freed) add_event(description, "freed", "The block was freed", block->freed_by);
   add_event(description, "allocated", "The block was allocated", block->allocated_by);
+}
+
+// Only damage that starts at a live block's edge, or a wrong claim, is sure to concern that block.
+static bool may_be_for_earlier_block(const struct error *error) {
+  const struct error_block *block = &error->block;
+  if (!block->start || !block->address_was_used || error->by_pointer) return false;
+  if (error->kind == ERROR_OVERFLOW)
+    return error->address - block->start - block->size >= sizeof(uint64_t);
+  if (error->kind == ERROR_UNDERFLOW)
+    return block->start - error->address - error->length >= sizeof(uint64_t);
+  return error->kind == ERROR_USE_AFTER_FREE || error->kind == ERROR_DOUBLE_FREE ||
+         error->kind == ERROR_FREE_LIST || error->kind == ERROR_INVALID_FREE;
+}
+
+static void add_doubts(struct description *description, const struct error *error) {
+  const struct error_block *block = &error->block;
+  if (error->rival_stack) {
+    add_event(description, "rival", "The block on the other side was allocated",
+              (struct event){.stack = error->rival_stack});
+    description_add_note(description, "The address is far from any block. The nearer one is shown "
+                                      "first, but the pointer may belong to the other.");
+  }
+  if (!may_be_for_earlier_block(error)) return;
+  add_word(description, "address_reused", block->earlier_stack ? "yes" : "possibly");
+  if (block->earlier_stack != block->allocated_by.stack)
+    add_event(description, "earlier", "An earlier block at this address was allocated",
+              (struct event){.stack = block->earlier_stack});
+  description_add_note(description,
+                       "This address %s held an earlier block%s. The pointer may be left over from "
+                       "that one; nothing can tell.",
+                       block->earlier_stack ? "has" : "may have",
+                       block->earlier_stack && block->earlier_stack == block->allocated_by.stack
+                           ? " from the same place"
+                           : "");
 }
 
 // Then the stack that found it has nothing to do with the block.
@@ -320,7 +355,7 @@ static void suggest_guarding_site(struct description *description, const struct 
 void explain_secure_mode(struct description *description) {
   if (!SECURE) return;
   text_add(&description->rerun_purpose,
-           "see the allocation stack, which secure mode does not record");
+           "see whole stacks, which secure mode keeps only for some blocks");
   text_add(&description->rerun_options, "mode=debug");
 }
 
@@ -330,7 +365,7 @@ static void suggest_rerun(struct description *description, const struct error *e
   if (damage && error->kind != ERROR_FREE_LIST)
     description_add_note(description, "The write happened earlier: the stack under \"Found later\" "
                                       "shows only where it was noticed.");
-  if (!debugging()) {
+  if (!debugging() && !error->block.allocated_by.tid) {
     if (error->block.start || error->in_heap || error->kind != ERROR_INVALID_FREE)
       explain_secure_mode(description);
   } else if (damage && error->block.allocated_by.stack && error->kind != ERROR_FREE_LIST) {
@@ -359,6 +394,7 @@ struct description *explain_error(const struct error *error, struct stack here) 
   if (found_in_passing(error)) add_history(description, &error->block);
   add_here(description, error, here);
   if (!found_in_passing(error)) add_history(description, &error->block);
+  add_doubts(description, error);
   add_whereabouts(description, error->address,
                   error->by_pointer ? &(struct error_block){0} : &error->block);
   add_word(description, "found", moments[error->moment]);
@@ -393,6 +429,6 @@ struct description *explain_address(uintptr_t address, const struct error_block 
   }
   if (!block->freed) text_format(out, " from %s", families[block->family].allocator);
   add_history(description, block);
-  if (!debugging()) explain_secure_mode(description);
+  if (!block->allocated_by.tid) explain_secure_mode(description);
   return description;
 }

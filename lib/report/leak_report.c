@@ -71,11 +71,10 @@ static void write_group(const struct leak_group *group) {
     description_add_fact(description, (struct fact){"example", FACT_ADDRESS, true,
                                                     .number = (int64_t)group->example});
   explain_site(description, group->stack);
-  if (debugging())
+  if (debugging() || group->stack)
     text_add(&description_add_stack(description, "allocated", 0, stack_by_id(group->stack))->title,
              "Allocated here");
-  else
-    explain_secure_mode(description);
+  if (!debugging()) explain_secure_mode(description);
   description_name_frames(description);
   struct stack stack = stack_by_id(group->stack);
   if (options.gen_suppressions) suppressions_suggest_for_leak(description, stack);

@@ -28,9 +28,9 @@ static const struct {
     [SECTION_SEGMENTS] = {sizeof(struct region_segment), .shares = 4, .reuses_records = true},
     [SECTION_PAGES] = {sizeof(struct region_page), .shares = 48, .reuses_records = true},
     [SECTION_MODULES] = {sizeof(struct region_module), .shares = 2},
-    [SECTION_SITES] = {sizeof(struct region_site), .shares = 16, .needs_stacks = true},
-    [SECTION_SITE_DELTAS] = {sizeof(struct region_site_delta), .shares = 4, .needs_stacks = true},
-    [SECTION_FRAMES] = {sizeof(uint64_t), .shares = 52, .needs_stacks = true},
+    [SECTION_SITES] = {sizeof(struct region_site), .shares = 24, .needs_stacks = true},
+    [SECTION_SITE_DELTAS] = {sizeof(struct region_site_delta), .shares = 8, .needs_stacks = true},
+    [SECTION_FRAMES] = {sizeof(uint64_t), .shares = 40, .needs_stacks = true},
 };
 
 struct released {
@@ -57,7 +57,7 @@ static void lay_out(size_t table_bytes) {
   for (int fixed = 1; fixed >= 0; fixed--) {
     for (uint32_t type = SECTION_PROCESS; type < SECTION_END; type++) {
       if ((tables[type].count > 0) != fixed) continue;
-      size_t share = tables[type].needs_stacks && !debugging() ? 0 : tables[type].shares;
+      size_t share = tables[type].needs_stacks && !keeps_sites() ? 0 : tables[type].shares;
       size_t capacity =
           tables[type].count + table_bytes / SHARES * share / tables[type].record_size;
       offset = align_up(offset, 2 * (size_t)CACHE_LINE);
@@ -102,6 +102,7 @@ static void publish_header(void) {
   region_process->pid = os_process_id();
   region_process->mode = SECURE ? REGION_MODE_SECURE + options.mode : REGION_MODE_UNCHECKED;
   region_process->os_page_bytes = (uint32_t)os_page_size;
+  region_process->sample_bytes = keeps_sites() && !debugging() ? options.profile_bytes : 0;
   region_process->started_ns = os_wall_nanoseconds();
   copy_bytes(region_process->version, PACKAGE_VERSION, sizeof PACKAGE_VERSION);
   copy_bytes(region_process->command, command, sizeof command);

@@ -1,53 +1,49 @@
 #include "stats/sites.h"
 
 #include "base/libc.h"
-#include "base/meta.h"
 #include "base/options.h"
+#include "base/os/os.h"
+#include "base/sparse_table.h"
 #include "stats/region.h"
 #include "trace/modules.h"
-#include "trace/stack_table.h"
 
 _Static_assert((int)MODULE_SHIFT == (int)FRAME_MODULE_SHIFT, "frames are published as they are");
 
-enum { STRIPES = 64 };
-
-struct counts {
-  uint64_t allocations, frees, live_bytes;
-};
+// The peak is placed to within this share of it, or this many bytes per thread.
+enum { STRIPES = 64, SHARE_OF_PEAK = 256, LEAST_GROWTH = 2048 };
 
 // The private truth behind a region_site with the same index.
 struct site {
   stack_id stack;
   uint32_t first_frame;
-  struct counts counts; // under the site's stripe
+  uint64_t peak_key; // with `counts`, under the site's stripe
+  struct site_counts counts;
 };
 
-struct delta {
-  uint32_t tag; // the stack + 1; 0 while unused
-  uint32_t site;
-  struct counts counts;
-};
-
-struct site_counters {
-  struct delta deltas[REGION_DELTAS_PER_THREAD]; // by stack
-  struct region_site_delta *shown;
-  struct site_counters *next;
-};
+uint64_t sites_peak_key;
+static CACHE_ALIGNED int64_t live_bytes;
+static int64_t peak_bytes;
+static uint64_t peak_ns;
 
 // For new sites, counters and modules. It comes before the stripes and the region's lock.
 static struct lock lock;
 static struct { CACHE_ALIGNED struct lock lock; } stripes[STRIPES];
 
-static struct site *sites; // NULL if no sites are kept
-static struct region_site *shown_sites;
+static struct sparse_table sites;       // struct site
+static struct region_site *shown_sites; // NULL if no sites are kept
 static uint32_t site_count;
-static uint32_t *site_by_stack; // the index + 1; 0 if it has none yet
+static struct sparse_table site_by_stack; // uint32_t: the index + 1; 0 if it has none yet
 static struct site_counters *all_counters;
+static int64_t counters_made;
 // Stands for the counters of a thread that found no room. Its deltas stay unused.
 static struct site_counters no_counters;
 
 static uint32_t module_records;
 static uint32_t published_changes;
+
+static struct site *site_at(uint32_t index) {
+  return sparse_find(&sites, index, sizeof(struct site));
+}
 
 static void publish_module(uint32_t number) {
   struct module module = module_by_number(number);
@@ -84,78 +80,93 @@ void sites_publish_modules(void) {
   lock_release(&lock);
 }
 
+#define PUBLISH_COUNT(name) store_relaxed(&shown->name, counts->name);
+
 static void publish_counts(uint32_t site) {
-  store_relaxed(&shown_sites[site].allocations, sites[site].counts.allocations);
-  store_relaxed(&shown_sites[site].frees, sites[site].counts.frees);
-  store_relaxed(&shown_sites[site].live_bytes, sites[site].counts.live_bytes);
+  const struct site_counts *counts = &site_at(site)->counts;
+  struct region_site *shown = &shown_sites[site];
+  SITE_COUNTS(PUBLISH_COUNT)
+  store_relaxed(&shown->peak_epoch, (uint32_t)(site_at(site)->peak_key >> 32));
 }
 
 static void publish_stack(uint32_t site) {
-  struct stack stack = stack_by_id(sites[site].stack);
-  copy_bytes(region_record(SECTION_FRAMES, sites[site].first_frame), stack.frames,
+  struct stack stack = stack_by_id(site_at(site)->stack);
+  copy_bytes(region_record(SECTION_FRAMES, site_at(site)->first_frame), stack.frames,
              stack.depth * sizeof *stack.frames);
   shown_sites[site].id = stack.site_id;
-  shown_sites[site].first_frame = sites[site].first_frame;
+  shown_sites[site].first_frame = site_at(site)->first_frame;
   // Release: a reader that finds the depth finds the frames.
   store_release(&shown_sites[site].depth, stack.depth);
 }
 
-static void publish_delta(const struct delta *delta, struct region_site_delta *shown) {
-  store_relaxed(&shown->allocations, delta->counts.allocations);
-  store_relaxed(&shown->frees, delta->counts.frees);
-  store_relaxed(&shown->live_bytes, delta->counts.live_bytes);
-  store_relaxed(&shown->site, delta->site);
+static stack_id stack_of_delta(const struct site_delta *delta) { return (uint32_t)delta->key - 1; }
+
+static void publish_delta(const struct site_delta *delta, struct region_site_delta *shown) {
+  const struct site_counts *counts = &delta->counts;
+  SITE_COUNTS(PUBLISH_COUNT)
+  store_relaxed(&shown->peak_epoch, (uint32_t)(delta->key >> 32));
+  const uint32_t *entry = sparse_find(&site_by_stack, stack_of_delta(delta), sizeof *entry);
+  store_relaxed(&shown->site, entry && *entry ? *entry - 1 : 0);
+}
+
+static void publish_peak(void) {
+  store_relaxed(&region_process->peak_ns, load_relaxed(&peak_ns));
+  store_relaxed(&region_process->peak_epoch, load_relaxed(&sites_peak_key) >> 32);
 }
 
 void sites_init(void) {
-  if (!debugging() || region_claim_run(SECTION_SITES, 1) == REGION_NO_RECORD) return;
+  if (!keeps_sites() || !sparse_make(&sites, 0, sizeof(struct site)) ||
+      region_claim_run(SECTION_SITES, 1) == REGION_NO_RECORD)
+    return;
   shown_sites = region_record(SECTION_SITES, 0);
   site_count = 1;
-  site_by_stack = meta_map_table(stack_table_capacity() * sizeof *site_by_stack);
-  if (site_by_stack) sites = meta_map_table(region_section(SECTION_SITES).capacity * sizeof *sites);
 }
 
 static void publish_everything(void) {
   publish_modules();
-  if (!sites) return;
+  if (!shown_sites) return;
+  publish_peak();
   for (uint32_t site = 0; site < site_count; site++) {
     if (site != 0) publish_stack(site);
     publish_counts(site);
   }
   for (struct site_counters *counters = all_counters; counters; counters = counters->next)
     for (size_t i = 0; i < REGION_DELTAS_PER_THREAD; i++)
-      if (counters->deltas[i].tag) publish_delta(&counters->deltas[i], &counters->shown[i]);
+      if (counters->deltas[i].key) publish_delta(&counters->deltas[i], &counters->shown[i]);
 }
 
 void sites_across_fork(enum fork_stage stage) {
   if (stage == FORK_CHILD) publish_everything();
   lock_across_fork(&lock, stage);
-  if (sites)
+  if (shown_sites)
     for (size_t i = 0; i < STRIPES; i++) lock_across_fork(&stripes[i].lock, stage);
 }
 
 // Returns site 0 if there is no room.
 static uint32_t add_site(stack_id stack) {
-  uint32_t depth = stack_by_id(stack).depth;
+  uint32_t depth = site_count < SPARSE_ITEMS && sparse_make(&sites, site_count, sizeof(struct site))
+                       ? stack_by_id(stack).depth
+                       : 0;
   uint32_t first_frame = depth ? region_claim_run(SECTION_FRAMES, depth) : REGION_NO_RECORD;
   if (first_frame == REGION_NO_RECORD || region_claim_run(SECTION_SITES, 1) == REGION_NO_RECORD)
     return 0;
   if (modules_changed()) publish_modules();
   uint32_t site = site_count++;
-  sites[site] = (struct site){.stack = stack, .first_frame = first_frame};
+  *site_at(site) = (struct site){.stack = stack, .first_frame = first_frame};
   publish_stack(site);
   return site;
 }
 
 static uint32_t site_of(stack_id stack) {
-  if (stack >= stack_table_capacity()) return 0;
+  uint32_t *entry = sparse_make(&site_by_stack, stack, sizeof *entry);
+  if (!entry) return 0;
   // Acquire pairs with the release below.
-  if (unlikely(load_acquire(&site_by_stack[stack]) == 0)) {
+  if (unlikely(load_acquire(entry) == 0)) {
     lock_acquire(&lock);
-    if (site_by_stack[stack] == 0) store_release(&site_by_stack[stack], add_site(stack) + 1);
+    if (*entry == 0) store_release(entry, add_site(stack) + 1);
     lock_release(&lock);
   }
-  return site_by_stack[stack] - 1;
+  return *entry - 1;
 }
 
 static struct site_counters *new_counters(void) {
@@ -170,65 +181,75 @@ static struct site_counters *new_counters(void) {
   lock_acquire(&lock);
   counters->next = all_counters;
   all_counters = counters;
+  add_relaxed(&counters_made, 1);
   lock_release(&lock);
   return counters;
 }
 
+// Until a record first changes after a peak, its live bytes are those of the peak.
+static void note_peak(struct site_counts *counts, uint64_t *key, uint64_t peak_key) {
+  if (*key >> 32 != peak_key >> 32) counts->peak_bytes = counts->live_bytes;
+  *key = peak_key | (uint32_t)*key;
+}
+
 // Empties the delta under the same lock, so that a forked child finds its counts exactly once.
-static void settle(struct delta *delta) {
-  struct lock *stripe = &stripes[delta->site % STRIPES].lock;
-  struct counts *total = &sites[delta->site].counts;
+static void settle(struct site_delta *delta) {
+  uint32_t index = site_of(stack_of_delta(delta));
+  struct lock *stripe = &stripes[index % STRIPES].lock;
+  struct site *site = site_at(index);
   lock_acquire(stripe);
-  total->allocations += delta->counts.allocations;
-  total->frees += delta->counts.frees;
-  total->live_bytes += delta->counts.live_bytes;
-  delta->counts = (struct counts){0};
-  publish_counts(delta->site);
+  uint64_t peak_key = load_relaxed(&sites_peak_key);
+  note_peak(&site->counts, &site->peak_key, peak_key);
+  note_peak(&delta->counts, &delta->key, peak_key);
+#define ADD_COUNT(name) site->counts.name += delta->counts.name;
+  SITE_COUNTS(ADD_COUNT)
+#undef ADD_COUNT
+  delta->counts = (struct site_counts){0};
+  publish_counts(index);
   lock_release(stripe);
 }
 
-static NOINLINE void count_slowly(struct site_counters **place, stack_id stack, bool allocated,
-                                  uint64_t bytes) {
-  if (!sites) return;
-  struct delta first = {
-      .tag = stack + 1,
-      .site = site_of(stack),
-      .counts = {.allocations = allocated, .frees = !allocated, .live_bytes = bytes}};
+static void add_growth(int64_t bytes) {
+  int64_t live = add_relaxed(&live_bytes, bytes), peak = load_relaxed(&peak_bytes);
+  if (live <= peak || !compare_and_swap(&peak_bytes, &peak, live)) return;
+  add_relaxed(&sites_peak_key, UINT64_C(1) << 32);
+  store_relaxed(&peak_ns, os_wall_nanoseconds());
+  publish_peak();
+}
+
+NOINLINE void sites_add_growth(struct site_counters *counters) {
+  add_growth(counters->growth);
+  counters->growth = 0;
+  counters->most_growth =
+      LEAST_GROWTH + load_relaxed(&peak_bytes) / SHARE_OF_PEAK / load_relaxed(&counters_made);
+}
+
+NOINLINE void sites_count_slowly(struct site_counters **place, stack_id site,
+                                 enum site_change change, struct site_amount amount) {
+  if (!shown_sites) return;
   if (place && !*place) *place = new_counters();
-  if (!place || !*place || *place == &no_counters) {
-    settle(&first);
+  struct site_counters *counters = place && *place != &no_counters ? *place : NULL;
+  uint64_t peak_key = load_relaxed(&sites_peak_key);
+  int64_t growth = change == SITE_ALLOCATES ? (int64_t)amount.bytes : -(int64_t)amount.bytes;
+  if (!counters) {
+    struct site_delta alone = {.key = peak_key + site + 1};
+    site_delta_add(&alone.counts, &(struct region_site_delta){0}, change, amount);
+    settle(&alone);
+    add_growth(growth);
     return;
   }
-  size_t at = stack % REGION_DELTAS_PER_THREAD;
-  struct delta *delta = &(*place)->deltas[at];
-  if (delta->tag) settle(delta);
-  *delta = first;
-  publish_delta(delta, &(*place)->shown[at]);
-}
 
-ALWAYS_INLINE void count(struct site_counters **place, stack_id stack, bool allocated,
-                         uint64_t bytes) {
-  struct site_counters *counters = place ? *place : NULL;
-  size_t at = stack % REGION_DELTAS_PER_THREAD;
-  if (unlikely(!counters || counters->deltas[at].tag != stack + 1)) {
-    count_slowly(place, stack, allocated, bytes);
-    return;
+  struct site_delta *delta = &counters->deltas[site % REGION_DELTAS_PER_THREAD];
+  struct region_site_delta *shown = &counters->shown[site % REGION_DELTAS_PER_THREAD];
+  if (stack_of_delta(delta) != site) {
+    if (delta->key) settle(delta);
+    site_of(site);
+    delta->key = peak_key + site + 1;
   }
-  struct counts *counts = &counters->deltas[at].counts;
-  struct region_site_delta *shown = &counters->shown[at];
-  if (allocated)
-    store_relaxed(&shown->allocations, ++counts->allocations);
-  else
-    store_relaxed(&shown->frees, ++counts->frees);
-  store_relaxed(&shown->live_bytes, counts->live_bytes += bytes);
-}
-
-void sites_count_allocation(struct site_counters **counters, stack_id site, size_t size) {
-  count(counters, site, true, size);
-}
-
-void sites_count_free(struct site_counters **counters, stack_id site, size_t size) {
-  count(counters, site, false, -size);
-  // A dlclose ends with frees.
-  if (unlikely(modules_changed())) sites_publish_modules();
+  note_peak(&delta->counts, &delta->key, peak_key);
+  publish_delta(delta, shown);
+  site_delta_add(&delta->counts, shown, change, amount);
+  counters->growth += growth;
+  if (counters->growth > counters->most_growth || counters->growth < -counters->most_growth)
+    sites_add_growth(counters);
 }

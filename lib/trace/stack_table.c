@@ -1,7 +1,7 @@
 #include "trace/stack_table.h"
 
-#include "base/meta.h"
 #include "base/options.h"
+#include "base/sparse_table.h"
 #include "trace/modules.h"
 #include "trace/store.h"
 
@@ -32,19 +32,18 @@ struct index {
   uint32_t slots[];
 };
 
-static const struct record **records; // by id
+static struct sparse_table records; // pointers, by id
 static uint32_t capacity;
 static struct index *hash_index; // an outgrown one stays mapped for the readers still in it
 // In units of a stack of SITE_DEPTH frames, so that deeper stacks take no more memory in all.
 static uint32_t spent = 1;
 static uint32_t count = 1;
 
-void stack_table_init(uint32_t wanted) {
-  records = meta_map_table(wanted * sizeof(const struct record *));
-  capacity = records ? wanted : 1;
-}
+void stack_table_init(uint32_t wanted) { capacity = wanted; }
 
-uint32_t stack_table_capacity(void) { return capacity; }
+static const struct record *record_of(stack_id id) {
+  return *(const struct record **)sparse_find(&records, id, sizeof(void *));
+}
 
 // Whether no more than so many shares are left.
 static bool is_down_to(uint32_t shares) {
@@ -56,7 +55,7 @@ bool stack_table_is_crowded(void) { return is_down_to(SHARES_FOR_NEW_CALLS); }
 struct stack stack_by_id(stack_id id) {
   // An id may come from a block's damaged header. Acquire pairs with the release in add.
   if (id == 0 || id >= load_acquire(&count)) return (struct stack){0};
-  const struct record *record = records[id];
+  const struct record *record = record_of(id);
   return (struct stack){
       .frames = record->frames, .depth = record->depth, .site_id = record->site_id};
 }
@@ -94,13 +93,13 @@ static stack_id find(const uint64_t *frames, uint32_t depth, uint32_t hash) {
   for (uint32_t at = hash;; at++) {
     uint32_t slot = load_acquire(&index->slots[at & index->mask]);
     if (slot == 0) return 0;
-    if ((slot ^ hash) <= ID_MASK && holds(records[slot & ID_MASK], frames, depth))
+    if ((slot ^ hash) <= ID_MASK && holds(record_of(slot & ID_MASK), frames, depth))
       return slot & ID_MASK;
   }
 }
 
 static void place(struct index *index, stack_id id) {
-  uint32_t hash = records[id]->hash;
+  uint32_t hash = record_of(id)->hash;
   uint32_t at = hash;
   while (index->slots[at & index->mask] != 0) at++;
   store_release(&index->slots[at & index->mask], (hash & ~(uint32_t)ID_MASK) | id);
@@ -119,13 +118,14 @@ static bool make_room(void) {
 
 static stack_id add(const uint64_t *frames, uint32_t depth, uint32_t hash) {
   if (is_down_to(0) || !make_room()) return 0;
-  struct record *record = store_allocate(sizeof *record + depth * sizeof *frames);
+  const struct record **entry = sparse_make(&records, count, sizeof(void *));
+  struct record *record = entry ? store_allocate(sizeof *record + depth * sizeof *frames) : NULL;
   if (!record) return 0;
   *record = (struct record){.site_id = site_id_of(frames, depth), .hash = hash, .depth = depth};
   for (uint32_t i = 0; i < depth; i++) record->frames[i] = frames[i];
   stack_id id = count;
   ASSERT(id < capacity && depth <= MAX_STACK_DEPTH);
-  records[id] = record;
+  *entry = record;
   store_relaxed(&spent, spent + (uint32_t)divide_up(depth, SITE_DEPTH));
   store_release(&count, id + 1);
   place(hash_index, id);

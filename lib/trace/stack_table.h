@@ -5,8 +5,6 @@
 
 // Makes room for at most `capacity` stacks, the empty one included.
 void stack_table_init(uint32_t capacity);
-// Every id is below this.
-uint32_t stack_table_capacity(void);
 // Whether it takes nothing more but stacks with a new call.
 bool stack_table_is_crowded(void);
 

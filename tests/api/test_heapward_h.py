@@ -108,7 +108,7 @@ class Hunting(unittest.TestCase):
         for mode in support.MODES:
             for size in SIZES:
                 has_stacks = self.output_of("find_block", mode, size).stdout == "stacks\n"
-                self.assertEqual(has_stacks, mode != "secure")
+                self.assertEqual(has_stacks, support.SECURE)
 
     def test_structures_of_other_versions(self):
         self.output_of("structures_of_other_versions", "secure")

@@ -40,17 +40,23 @@ def build(bug):
 class Kinds(unittest.TestCase):
     def check(self, bug, kind, sentence, *, caught, stopped, applies=lambda origin, size: True):
         program = build(bug)
-        for turn, mode in enumerate(caught, len(bug)):
+        settings = [(mode, support.NO_SAMPLING) for mode in caught]
+        settings += [("debug", ""), ("secure", "")]
+        for turn, (mode, options) in enumerate(settings, len(bug)):
             for origin, size in blocks(turn):
                 if not applies(origin, size):
                     continue
-                with self.subTest(mode=mode, origin=origin, size=size):
-                    result = support.run([program, origin, size], mode, "symbolize=0")
+                with self.subTest(mode=mode, options=options, origin=origin, size=size):
+                    result = support.run([program, origin, size], mode, f"symbolize=0:{options}")
+                    if mode not in caught and mode == "secure" and not result.stderr:
+                        continue  # its budget has little room for big blocks
                     self.assertRegex(result.stderr, f"^==[0-9]+== heapward: ERROR: {kind}")
                     self.assertRegex(result.stderr, sentence.format(size=size))
-                    self.assertEqual(", site " in result.stderr, mode != "secure")
+                    self.assertIn("The block was allocated", result.stderr)
+                    self.assertTrue(", site " in result.stderr or mode == "secure")
                     self.assertEqual(result.returncode, -signal.SIGABRT)
-                    if mode in stopped:
+                    # By default, the first block of a stack is guarded.
+                    if (mode if options or mode == "secure" else "guard") in stopped:
                         self.assertEqual(result.stdout, "")
 
     def check_overflow(self, bug, **where):

@@ -13,7 +13,7 @@ CONTINUE = "on_error=continue:exitcode=7"
 
 def play(scene, mode, options=""):
     program = support.compile_program("tests/bugs/scenes.c", "-w")
-    return support.run([program, *scene.split()], mode, f"symbolize=0:{options}")
+    return support.run([program, *scene.split()], mode, f"symbolize=0:{support.NO_SAMPLING}:{options}")
 
 
 @support.needs_checks
@@ -84,7 +84,7 @@ class Damage(Case):
 
     def test_quarantine_finds_it_before_exit(self):
         result = play("write_after_free", "debug")
-        self.assert_reported(result, "heap-use-after-free", "20 bytes inside.*by the quarantine")
+        self.assert_reported(result, "heap-use-after-free", "20 bytes inside.*by (malloc|the quarantine)")
 
     def test_overwritten_link(self):
         self.assert_reported(play("overwrite_link", "secure"), "free-list-corruption")

@@ -1,9 +1,8 @@
 // exercise random|threads|failures SEED STEPS: runs the allocator under HEAPWARD_OPTIONS.
-#include "base/options.h"
-#include "core/heap/housekeeping.h"
 #include "core/memory/footprint.h"
 #include "debug/check.h"
 #include "debug/quarantine.h"
+#include "engine/heaps.h"
 #include "model.h"
 
 #include <pthread.h>
@@ -25,8 +24,8 @@ static void expect_everything_to_go_back(void) {
   model_check(&model);
   EXPECT(check_heap("the test", NULL) == 0);
   model_clear(&model);
-  if (debugging()) quarantine_flush(this_thread.state);
-  housekeeping_collect(this_thread.state, true);
+  if (SECURE) quarantine_flush(heaps_thread());
+  collect_heaps(true);
   model_check(&model);
   EXPECT(footprint.active_bytes == 0 && footprint.dirty_bytes == 0);
 }
@@ -42,7 +41,7 @@ static void *work(void *argument) {
     if (__atomic_exchange_n(&claimed[i], true, __ATOMIC_ACQUIRE)) continue;
     model_change(&model.blocks[i], random_quick(&seed), false);
     store_release(&claimed[i], false);
-    if (random_quick(&seed) % 2048 == 0) housekeeping_collect(this_thread.state, true);
+    if (random_quick(&seed) % 2048 == 0) collect_heaps(true);
     if (random_quick(&seed) % 2048 == 0) EXPECT(check_heap("the test", NULL) == 0);
   }
   return NULL;

@@ -9,7 +9,7 @@
 #include <sys/mman.h>
 
 struct sums {
-  size_t blocks, bytes, active;
+  size_t blocks, bytes, active, in_pages;
 };
 
 static size_t list_length(const struct page *page, size_t first, bool pending, bool *seen) {
@@ -17,7 +17,7 @@ static size_t list_length(const struct page *page, size_t first, bool pending, b
   for (size_t number = first; number != 0; number = link_read(page, number), length++) {
     EXPECT(number <= page->extent && !seen[number]);
     seen[number] = true;
-    enum slot_tag tag = tag_of(page->states[number]);
+    enum slot_tag tag = tag_of(page->cells[number].state);
     EXPECT(pending ? tag == SLOT_PENDING : tag <= SLOT_FREE);
   }
   return length;
@@ -53,7 +53,11 @@ static void check_page(struct page *page, struct sums *sums) {
     EXPECT(page_map_find(at) == page);
   sums->blocks += live;
   sums->bytes += bytes;
-  if (!page_has(page, HOLDS_ONE_BLOCK) || !single_of(page)->purged) sums->active += page->size;
+  sums->in_pages += page->size;
+  if (page_has(page, GUARDS_SLOTS))
+    sums->active += live * page->room_size;
+  else if (!page_has(page, HOLDS_ONE_BLOCK) || !single_of(page)->purged)
+    sums->active += page->size;
 }
 
 // A page that is not in memory does, unless it is swapped out, so only the others are read.
@@ -86,13 +90,13 @@ static void check_slices(const struct segment *segment, size_t in_pages) {
 void invariants_check(size_t live_blocks, size_t live_bytes) {
   struct sums sums = {0};
   FOR_EACH_SEGMENT (segment) {
-    size_t before = sums.active;
+    size_t before = sums.in_pages;
     FOR_EACH_PAGE (page, segment) {
       EXPECT(page->segment == segment);
       EXPECT(page->heap ? page->heap->thread == segment->owner : !segment->owner);
       check_page(page, &sums);
     }
-    if (!segment->huge) check_slices(segment, sums.active - before);
+    if (!segment->huge) check_slices(segment, sums.in_pages - before);
   }
   struct statistics shown = statistics_sample();
   EXPECT(sums.blocks == live_blocks && sums.bytes == live_bytes);

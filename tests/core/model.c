@@ -1,8 +1,6 @@
 #include "model.h"
-#include "base/options.h"
-#include "core/heap/housekeeping.h"
 #include "debug/quarantine.h"
-#include "engine/dispatch.h"
+#include "engine/heaps.h"
 
 #include <errno.h>
 #include <pthread.h>
@@ -122,7 +120,7 @@ static void run_short_thread(struct errand errand) {
 }
 
 static void use_another_heap(struct errand errand) {
-  struct heap *heap = this_thread.state ? thread_new_heap(this_thread.state) : NULL;
+  struct heap *heap = heaps_thread() ? thread_new_heap(this_thread.state) : NULL;
   if (!heap) return;
   this_thread.default_heap = heap;
   change_many(&errand);
@@ -136,8 +134,8 @@ void model_step(struct model *model, uint64_t choice) {
   } else if (action == 2) {
     use_another_heap((struct errand){model, choice});
   } else if (action == 3) {
-    if (debugging() && draw(&choice, 4) == 0) quarantine_flush(this_thread.state);
-    housekeeping_collect(this_thread.state, draw(&choice, 4) == 0);
+    if (SECURE && draw(&choice, 4) == 0) quarantine_flush(heaps_thread());
+    collect_heaps(draw(&choice, 4) == 0);
   } else {
     struct model_block *block = &model->blocks[draw(&choice, MODEL_BLOCKS)];
     model_change(block, random_quick(&choice), model->may_run_out);

@@ -8,7 +8,7 @@ from pathlib import Path
 import support
 
 RUNS = 20000
-BASE = ["lib/base/text.c", *(f"lib/base/os/{name}.c" for name in ("os", "reservations", "syscall"))]
+BASE = ["lib/base/text.c", *(f"lib/base/os/{name}.c" for name in ("os", "reservations", "sandbox", "syscall"))]
 
 
 @unittest.skipUnless(support.FUZZ_CC, "no libFuzzer")

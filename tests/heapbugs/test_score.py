@@ -14,12 +14,12 @@ def score(*arguments):
 
 @support.needs_checks
 class Score(unittest.TestCase):
-    def test_debug_mode_misses_only_plain_reads(self):
+    def test_debug_mode_misses_nothing(self):
         totals = json.loads(score("--json", "--modes=debug").stdout)
-        self.assertEqual(totals["missed"], ["read-overflow", "read-after-free"])
+        self.assertEqual(totals["missed"], [])
         counts = [totals[key] for key in ("bugs", "caught", "false_alarms", "timed_out")]
-        self.assertEqual(counts, [28, 26, 0, 0])
-        self.assertEqual(totals["explained"] == 26, support.HAVE_LIBDW)
+        self.assertEqual(counts, [28, 28, 0, 0])
+        self.assertEqual(totals["explained"] == 28, support.HAVE_LIBDW)
 
     def test_checker_that_always_complains_raises_a_false_alarm(self):
         table = score("--grid", "sh", "-c", "echo survived; echo wolf >&2").stdout

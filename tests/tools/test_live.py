@@ -65,8 +65,7 @@ class Counts(Case):
         for step in (("keep", 2000, 40), ("keep", 4, 40 << 20), ("drop", 2004)):
             subject.do(*step)
         totals = json_of("stats", subject.pid)["totals"]
-        self.assertGreater(totals["quarantined_bytes"], 2000 * 4096)
-        self.assertLess(totals["committed_bytes"] - totals["quarantined_bytes"], 20 << 20)
+        self.assertLess(totals["committed_bytes"], 4 << 20)
 
     def test_threads_have_names_and_remote_frees(self):
         subject = self.subject("secure")
@@ -80,7 +79,7 @@ class Counts(Case):
         subject = self.subject("secure")
         subject.do("keep-and-exit", 900, 100)
         segments = json_of("map", subject.pid)["segments"]
-        self.assertEqual([s["live_blocks"] for s in segments if s["state"] == "abandoned"], [900])
+        self.assertEqual(sum(s["live_blocks"] for s in segments if s["state"] == "abandoned"), 900)
 
     def test_totals_stay_right_when_the_page_table_is_full(self):
         subject = self.subject("secure", "stats_size=1M")

@@ -44,9 +44,11 @@ static void *work(void *has_state) {
   struct site_counters *counters = NULL;
   for (int round = 0; round < ROUNDS; round++) {
     for (size_t i = 0; i < STACKS; i++) {
-      sites_count_allocation(has_state ? &counters : NULL, stacks[i], i);
-      sites_count_allocation(has_state ? &counters : NULL, stacks[i], 5);
-      sites_count_free(has_state ? &counters : NULL, stacks[i], 5);
+      sites_count(has_state ? &counters : NULL, stacks[i], SITE_ALLOCATES,
+                  (struct site_amount){1, i});
+      sites_count(has_state ? &counters : NULL, stacks[i], SITE_ALLOCATES,
+                  (struct site_amount){1, 5});
+      sites_count(has_state ? &counters : NULL, stacks[i], SITE_FREES, (struct site_amount){1, 5});
     }
   }
   return NULL;
@@ -117,11 +119,12 @@ static void site_zero_takes_what_finds_no_room(void **state) {
   (void)state;
   struct region_section section = region_section(SECTION_SITES);
   for (uint32_t i = section.count; i < section.capacity + 3; i++)
-    sites_count_allocation(NULL, stack_number(STACKS + i), 10);
-  sites_count_allocation(NULL, 0, 7);
+    sites_count(NULL, stack_number(STACKS + i), SITE_ALLOCATES, (struct site_amount){1, 10});
+  sites_count(NULL, 0, SITE_ALLOCATES, (struct site_amount){1, 7});
   assert_int_equal(shown_site(0).allocations, 4);
   assert_int_equal(shown_site(0).live_bytes, 37);
-  sites_count_free(NULL, stack_number(STACKS + section.capacity), 10);
+  sites_count(NULL, stack_number(STACKS + section.capacity), SITE_FREES,
+              (struct site_amount){1, 10});
   assert_int_equal(shown_site(0).live_bytes, 27);
 }
 

@@ -1,6 +1,7 @@
 // What base/arch/arch.h asks for, on aarch64.
 #pragma once
 
+#define ARCH_AUDIT AUDIT_ARCH_AARCH64
 #define ARCH_PRESERVED 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29, 72, 73, 74, 75, 76, 77, 78, 79
 #define ARCH_PROBES                                                                                \
   {16, "\x00\x00\x40\xf9\xc0\x03\x5f\xd6\xe0\x03\x01\xaa\xc0\x03\x5f\xd6"}, {                      \

@@ -6,6 +6,7 @@
 
 #include <elf.h>
 #include <errno.h>
+#include <linux/audit.h>
 #include <signal.h>
 #include <sys/syscall.h>
 #include <sys/user.h>
@@ -54,6 +55,7 @@ static inline bool arch_restart_after_trace(struct user_regs_struct *registers);
 static inline uintptr_t arch_traced_stack_pointer(const struct user_regs_struct *registers);
 
 // Besides those:
+//   ARCH_AUDIT            what a seccomp filter knows it by
 //   ARCH_PRESERVED        the registers that a call preserves
 //   ARCH_PROBES           the code of HotSpot's SafeFetch, each form as a length and bytes
 //   ARCH_CALL_ON_STACK    the instructions of (argument, function, top), with a frame pointer

@@ -1,6 +1,7 @@
 // What base/arch/arch.h asks for, on x86-64.
 #pragma once
 
+#define ARCH_AUDIT AUDIT_ARCH_X86_64
 #define ARCH_PRESERVED 3, 6, 12, 13, 14, 15
 #define ARCH_PROBES                                                                                \
   {8, "\x48\x8b\x07\xc3\x48\x89\xf0\xc3"}, { 6, "\x8b\x07\xc3\x89\xf0\xc3" }

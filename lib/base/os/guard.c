@@ -42,6 +42,10 @@ void guard_init(bool try_markers) {
 bool guard_has_markers(void) { return markers; }
 bool guard_has_room(void) { return markers || load_relaxed(&splits) + 2 <= split_budget; }
 
+size_t guard_percent_used(void) {
+  return markers ? 0 : 100 * load_relaxed(&splits) / max_size(split_budget, 1);
+}
+
 static bool install_markers(uintptr_t start, size_t size) {
   long result = OS_CALL(SYS_madvise, start, size, ADVICE_GUARD_INSTALL);
   if (result == -EINVAL) {

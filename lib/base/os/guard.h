@@ -9,6 +9,9 @@ bool guard_has_markers(void);
 // Whether two more guards could be made.
 bool guard_has_room(void);
 
+// How much of the budget of mappings is in use, in percent; 0 with markers.
+size_t guard_percent_used(void);
+
 // A guard inside accessible memory. The contents are lost. False if there is no guard.
 bool guard_install(uintptr_t start, size_t size);
 // False if it is still there, and the memory cannot be used again.

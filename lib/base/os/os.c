@@ -1,9 +1,12 @@
 #include "base/os/os.h"
 
 #include "base/os/reservations.h"
+#include "base/os/sandbox.h"
 
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/futex.h>
+#include <pthread.h>
 #include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
@@ -14,9 +17,18 @@ enum { ADVICE_DONTNEED_LOCKED = 24 };
 
 size_t os_page_size;
 static bool lock_lazily;
+static uint32_t known_process_id;
 static size_t address_space_limit = SIZE_MAX;
 
+long os_call_if_permitted(long number, long a, long b, long c, long d, long e, long f) {
+  if (unlikely(load_relaxed(&sandboxed)) &&
+      !sandbox_permits(number, (const long[]){a, b, c, d, e, f}))
+    return -ENOSYS;
+  return os_call(number, a, b, c, d, e, f);
+}
+
 void os_init(void) {
+  known_process_id = os_process_id();
   os_page_size = getauxval(AT_PAGESZ);
   os_read_limits();
 }
@@ -90,12 +102,14 @@ void os_put_in_core(uintptr_t start, size_t size, bool wanted) {
   OS_CALL(SYS_madvise, start, size, wanted ? MADV_DODUMP : MADV_DONTDUMP);
 }
 
+// The kernel reads the word before it rejects either call, so nothing changes.
 bool os_can_read(uintptr_t address) {
-  // The kernel copies the signal set in before it rejects the operation, so nothing changes.
-  enum { NO_SUCH_OPERATION = -1, KERNEL_SIGSET_BYTES = 8 };
+  enum { NO_SUCH_OPERATION = -1, KERNEL_SIGSET_BYTES = 8, RARE_VALUE = 0x5ac3e1f7 };
   uintptr_t word = align_down(address, KERNEL_SIGSET_BYTES);
-  return word != 0 &&
-         OS_CALL(SYS_rt_sigprocmask, NO_SUCH_OPERATION, word, 0, KERNEL_SIGSET_BYTES) != -EFAULT;
+  if (word == 0) return false;
+  long result = OS_CALL(SYS_futex, word, FUTEX_WAIT_PRIVATE, RARE_VALUE, &(struct timespec){0});
+  if (result == -EAGAIN || result == -ETIMEDOUT || result == -EFAULT) return result != -EFAULT;
+  return OS_CALL(SYS_rt_sigprocmask, NO_SUCH_OPERATION, word, 0, KERNEL_SIGSET_BYTES) == -EINVAL;
 }
 
 static size_t soft_limit(int resource) {
@@ -126,8 +140,21 @@ size_t os_read_file(const char *path, char *buffer, size_t capacity) {
   return length;
 }
 
-uint32_t os_process_id(void) { return (uint32_t)OS_CALL(SYS_getpid); }
-uint32_t os_thread_id(void) { return (uint32_t)OS_CALL(SYS_gettid); }
+void os_note_fork(void) { store_relaxed(&known_process_id, os_thread_id()); }
+
+uint32_t os_process_id(void) {
+  long id = OS_CALL(SYS_getpid);
+  return os_failed(id) ? load_relaxed(&known_process_id) : (uint32_t)id;
+}
+uint32_t os_thread_id(void) {
+  long id = OS_CALL(SYS_gettid);
+  if (!os_failed(id)) return (uint32_t)id;
+  // libc knows it, and makes the name of the thread's clock from it.
+  enum { CLOCK_KIND_BITS = 3 };
+  clockid_t clock = 0;
+  return pthread_getcpuclockid(pthread_self(), &clock) == 0 ? ~(uint32_t)clock >> CLOCK_KIND_BITS
+                                                            : 0;
+}
 
 bool os_thread_exists(uint32_t tid) {
   return OS_CALL(SYS_tgkill, os_process_id(), tid, 0) != -ESRCH;
@@ -144,7 +171,10 @@ static uint64_t nanoseconds(clockid_t clock) {
 }
 
 uint64_t os_milliseconds(void) { return nanoseconds(CLOCK_MONOTONIC_COARSE) / 1000000; }
-uint64_t os_wall_nanoseconds(void) { return nanoseconds(CLOCK_REALTIME); }
+uint64_t os_wall_nanoseconds(void) {
+  // With some sources of time, the precise clock takes a system call.
+  return nanoseconds(load_relaxed(&sandboxed) ? CLOCK_REALTIME_COARSE : CLOCK_REALTIME);
+}
 
 uintptr_t os_peek_word(uintptr_t address) {
   return address % sizeof(uintptr_t) == 0 && os_can_read(address) ? load_word(address) : 0;

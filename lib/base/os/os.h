@@ -9,7 +9,9 @@
 // Makes a system call with up to six arguments. Returns its result, or -errno.
 #define OS_CALL(...) OS_CALL_PADDED(__VA_ARGS__, 0, 0, 0, 0, 0, 0, 0)
 #define OS_CALL_PADDED(number, a, b, c, d, e, f, ...)                                              \
-  os_call(number, (long)(a), (long)(b), (long)(c), (long)(d), (long)(e), (long)(f))
+  os_call_if_permitted(number, (long)(a), (long)(b), (long)(c), (long)(d), (long)(e), (long)(f))
+// Fails with -ENOSYS if a seccomp filter might not let it pass.
+long os_call_if_permitted(long number, long a, long b, long c, long d, long e, long f);
 long os_call(long number, long a, long b, long c, long d, long e, long f);
 
 static inline bool os_failed(long result) { return (unsigned long)result > -4096UL; }
@@ -51,6 +53,8 @@ long os_open(const char *path);
 size_t os_read_file(const char *path, char *buffer, size_t capacity);
 
 _Noreturn void os_exit(uint32_t status);
+// In the child, so that the next two work under any filter.
+void os_note_fork(void);
 uint32_t os_process_id(void);
 uint32_t os_thread_id(void);
 bool os_thread_exists(uint32_t tid);

@@ -1,10 +1,9 @@
 #include "compat/jemalloc/arenas.h"
 
 #include "base/hooks.h"
-#include "base/options.h"
 #include "base/os/os.h"
-#include "core/heap/housekeeping.h"
 #include "core/memory/purge.h"
+#include "engine/dispatch.h"
 
 #include <errno.h>
 #include <string.h>
@@ -92,14 +91,14 @@ int je_switch_cache(struct exchange *exchange) {
 
 int je_collect(struct exchange *exchange) {
   (void)exchange;
-  housekeeping_collect(this_thread.state, false);
+  collect_heaps(false);
   purge_if_due(os_milliseconds());
   return 0;
 }
 
 int je_purge(struct exchange *exchange) {
   (void)exchange;
-  housekeeping_collect(this_thread.state, true);
+  collect_heaps(true);
   return 0;
 }
 

@@ -1,9 +1,7 @@
 // mimalloc's heaps, arenas and housekeeping.
 #include "base/hooks.h"
 #include "base/os/os.h"
-#include "base/text.h"
 #include "compat/mimalloc/mi.h"
-#include "core/heap/housekeeping.h"
 #include "core/heap/membership.h"
 #include "engine/arenas.h"
 #include "engine/start.h"
@@ -81,11 +79,11 @@ EXPORT bool mi_heap_visit_blocks(const struct hw_heap *handle, bool with_blocks,
   return heap && heap_visit(heap, with_blocks, visit_area, &visit);
 }
 
-EXPORT void mi_collect(bool force) { housekeeping_collect(thread_ensure(), force); }
+EXPORT void mi_collect(bool force) { collect_heaps(force); }
 
 // It collects the caller's heaps, whichever is named, so any thread may call it.
 EXPORT void mi_heap_collect(struct hw_heap *heap, bool force) {
-  if (heap) housekeeping_collect(thread_ensure(), force);
+  if (heap) collect_heaps(force);
 }
 
 EXPORT void mi_register_deferred_free(deferred_free_hook *hook, void *argument) {
@@ -99,7 +97,7 @@ EXPORT void mi_thread_init(void) { thread_ensure(); }
 EXPORT void mi_thread_done(void) {
   if (!this_thread.state) return;
   this_thread.default_heap = &this_thread.state->heap;
-  housekeeping_collect(this_thread.state, false);
+  collect_heaps(false);
 }
 
 // Takes a result of arenas.h, and returns 0 or an error number.

@@ -1,7 +1,6 @@
 #include "compat/mimalloc/mi.h"
 
 #include "core/heap/release.h"
-#include "engine/dispatch.h"
 
 #include <errno.h>
 
@@ -10,7 +9,7 @@ static size_t move_to_malloc_family(const void *pointer) {
   struct block block;
   if (!block_find_live((uintptr_t)pointer, &block)) return SIZE_UNKNOWN;
   if (family_of(block.state) != FAMILY_MALLOC)
-    compare_and_swap(&block.page->states[block.number], &block.state,
+    compare_and_swap(&block.page->cells[block.number].state, &block.state,
                      with_tag(block.state, SLOT_LIVE + FAMILY_MALLOC));
   return block.size;
 }

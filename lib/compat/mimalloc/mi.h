@@ -2,9 +2,7 @@
 // blocks are of malloc's family.
 #pragma once
 
-#include "core/page/request.h"
 #include "engine/heaps.h"
-#include "engine/mismatch/mismatch.h"
 
 // The members of mi_option_t that we act on.
 enum { MI_OPTION_SHOW_ERRORS, MI_OPTION_SHOW_STATS, MI_OPTION_VERBOSE };
@@ -39,10 +37,6 @@ void mi_release_slowly(void *pointer, size_t size, const char *function);
 
 // Takes a block of any family. `size` is the least that it must have.
 ALWAYS_INLINE void mi_release(void *pointer, size_t size, const char *function) {
-  struct plain_block block;
-  if (likely(plain_find_own((uintptr_t)pointer, FAMILY_MALLOC, &block)) &&
-      (!SECURE || size <= block.size))
-    plain_free_own(&block, FAMILY_MALLOC);
-  else
+  if (unlikely(!release_quickly(pointer, FAMILY_MALLOC, size, SIZE_MAX)))
     mi_release_slowly(pointer, size, function);
 }

@@ -2,7 +2,6 @@
 #include "base/hooks.h"
 #include "base/os/os.h"
 #include "base/os/proc.h"
-#include "base/text.h"
 #include "compat/mimalloc/mi.h"
 #include "core/heap/membership.h"
 #include "engine/arenas.h"
@@ -182,7 +181,7 @@ static bool add_holding(const struct area *area, void *block, size_t size, void 
 
 EXPORT void mi_thread_stats_print_out(mi_output_fun *out, void *argument) {
   struct holdings sum = {0};
-  struct thread *thread = this_thread.state;
+  struct thread *thread = heaps_thread();
   if (thread) {
     heap_visit(&thread->heap, true, add_holding, &sum);
     LIST_FOR_EACH (node, &thread->heaps) {

@@ -68,7 +68,7 @@ struct segment *abandoned_take(const struct segment_pool *pool) {
 
 static bool release_if_empty(struct page *page) {
   free_list_collect(page);
-  if (page->used > 0) return false;
+  if (page->used > 0 || !page_may_go(page)) return false;
   page_destroy(page, NULL);
   return true;
 }

@@ -12,10 +12,14 @@ struct page *find_free_slots(struct heap *heap, unsigned queue) {
 static void *plain_allocate(struct heap *heap, unsigned size_class, const struct request *request) {
   struct page *page = heap->current[size_class];
   void *block;
-  while (!(block = plain_pop(page, request->size, request->family)))
+  bool untouched;
+  for (;;) {
+    untouched = request->zeroed && page->zeroed && page->cells[page->free].whole == 0;
+    if ((block = plain_pop(page, request->size, request->family, request->caller))) break;
     if (!(page = find_free_slots(heap, size_class))) return NULL;
+  }
   if (unlikely(page->unlisted)) tally_unlisted(page, 1, request->size);
-  if (request->zeroed) fill_bytes((uintptr_t)block, 0, request->size);
+  if (request->zeroed && !untouched) fill_bytes((uintptr_t)block, 0, request->size);
   return block;
 }
 
@@ -26,19 +30,17 @@ static NOINLINE void *recorded_allocate(struct heap *heap, const struct request 
   if (queue) {
     if (!slot_take(heap, queue, &block)) return NULL;
     block_place(&block, request, alignment);
-    if (request->zeroed) fill_bytes(block.start, 0, block.size);
+    if (request->zeroed) block_zero(&block);
   } else if (!single_take(heap, request, alignment, PLACE_ANYWHERE, &block)) {
     return NULL;
   }
-  block_activate(&block, request->family, (struct event){.tid = heap->thread->tid});
+  block_activate(&block, request, (struct event){.tid = heap->thread->tid});
   return (void *)block.start;
 }
 
 void *heap_allocate(struct heap *heap, const struct request *request) {
   size_t alignment = max_size(request->alignment, MIN_ALIGNMENT);
-  if (request->size > LARGEST_SLOT - LEAST_CANARY || alignment > LARGEST_SLOT_ALIGNMENT ||
-      request->aligned_offset)
-    return recorded_allocate(heap, request, alignment);
+  if (!fits_plain_slot(request)) return recorded_allocate(heap, request, alignment);
   // Pages start on a slice, so a slot is as aligned as its size.
   size_t slot = align_up(max_size(request->size + LEAST_CANARY, 1), alignment);
   return plain_allocate(heap, size_class_of(slot), request);

@@ -6,6 +6,11 @@
 
 enum { LARGEST_SLOT_ALIGNMENT = 4096 };
 
+static inline bool fits_plain_slot(const struct request *request) {
+  return request->size <= LARGEST_SLOT - LEAST_CANARY &&
+         request->alignment <= LARGEST_SLOT_ALIGNMENT && !request->aligned_offset;
+}
+
 // Any request, without stacks or junk. NULL when out of memory.
 void *heap_allocate(struct heap *heap, const struct request *request);
 
@@ -22,6 +27,8 @@ ALWAYS_INLINE bool slot_take(struct heap *heap, unsigned queue, struct block *bl
   while (unlikely((number = free_list_try_pop(page, false)) == 0))
     if (!(page = find_free_slots(heap, queue))) return false;
   *block = block_in_slot(page, number);
+  // A walk must not take what is written next for damage to the freed block.
+  store_relaxed(&page->cells[number].state, SLOT_BUSY);
   return true;
 }
 
@@ -41,14 +48,22 @@ ALWAYS_INLINE void block_place(struct block *block, const struct request *reques
   block->size = request->size;
 }
 
-ALWAYS_INLINE void block_activate(const struct block *block, enum family family,
+// Leaves alone what has never been written.
+ALWAYS_INLINE void block_zero(const struct block *block) {
+  if (tag_of(block->state) != SLOT_UNUSED || !block->page->zeroed)
+    fill_block(block->start, 0, block->size);
+}
+
+ALWAYS_INLINE void block_activate(const struct block *block, const struct request *request,
                                   struct event event) {
   struct page *page = block->page;
   ASSERT(block->start >= block->room_start && block->start + block->size <= block->room_end);
-  ASSERT(tag_of(page->states[block->number]) <= SLOT_FREE);
-  record_write(record_of_block(block), block->size, block->start - block->room_start, event);
+  ASSERT(!is_live(page->cells[block->number].state));
+  record_write(record_of_block(block), block->size, event, request->weight);
   block_write_canaries(block);
   tally_allocation(page, block->size);
   // Release pairs with block_in_slot, in a walk.
-  store_release(&page->states[block->number], (slot_state)(SLOT_LIVE + family));
+  store_release(
+      &page->cells[block->number].whole,
+      cell_of((slot_state)(SLOT_LIVE + request->family), block->start - block->room_start));
 }

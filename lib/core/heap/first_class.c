@@ -1,7 +1,6 @@
 #include "core/heap/first_class.h"
 
 #include "base/meta.h"
-#include "base/options.h"
 #include "core/heap/membership.h"
 #include "core/page/free_list.h"
 #include "core/page/tally.h"
@@ -106,28 +105,19 @@ static bool plain_page_is_intact(const struct page *page) {
   size_t slot_size = page->slot_size;
   uintptr_t slot_end = slot_start(page, 2);
   for (size_t number = 1, last = page->extent; number <= last; number++, slot_end += slot_size) {
-    slot_state state = load_relaxed(&page->states[number]);
+    slot_state state = load_relaxed(&page->cells[number].state);
     if (is_live(state)) damage |= word_canary_damage(slot_end, slack_of(state), canary);
   }
   return damage == 0;
-}
-
-static bool is_intact(struct page *page) {
-  if (!SECURE) return true;
-  if (page->kind == PAGE_PLAIN) return plain_page_is_intact(page);
-  for (size_t number = 1; number <= page->extent; number++) {
-    if (!is_live(load_relaxed(&page->states[number]))) continue;
-    struct block block = block_in_slot(page, number);
-    if (!block_canaries_are_intact(&block)) return false;
-  }
-  return true;
 }
 
 // Leaves the slots as they are, so the page must be released next; its counts go with its record.
 static void write_off(struct page *page) {
   free_list_collect(page);
   bool all_live = tally_blocks(tally_live(page)) == (size_t)page->used;
-  if (all_live && !page->unlisted && !load_relaxed(&page->host_protected) && is_intact(page))
+  // The profile and the policy count recorded blocks one by one.
+  if (all_live && (!SECURE || page->kind == PAGE_PLAIN) && !page->unlisted &&
+      !load_relaxed(&page->host_protected) && (!SECURE || plain_page_is_intact(page)))
     page->used = 0;
 }
 
@@ -148,7 +138,7 @@ static uintptr_t next_in_page(struct destruction *progress, struct page *page) {
   if (progress->page_start != page->start) progress->number = 0;
   progress->page_start = page->start;
   while (progress->number < page->extent)
-    if (is_live(load_relaxed(&page->states[++progress->number])))
+    if (is_live(load_relaxed(&page->cells[++progress->number].state)))
       return block_in_slot(page, progress->number).start;
   pass_on(progress->heap, page);
   return 0;

@@ -1,6 +1,5 @@
 #include "core/heap/heap.h"
 
-#include "base/options.h"
 #include "base/os/os.h"
 #include "core/heap/abandoned.h"
 #include "core/memory/purge.h"
@@ -19,7 +18,11 @@ enum {
   NEVER_WAKE = -1,
 };
 
-static struct page empty_page;
+// With its first cell.
+static union {
+  struct page page;
+  char bytes[sizeof(struct page) + sizeof(union slot_cell)];
+} empty;
 
 static struct page *page_at(struct list_node *node) {
   return node ? CONTAINER_OF(node, struct page, node) : NULL;
@@ -32,8 +35,8 @@ void heap_renew(struct heap *heap) {
 }
 
 void heap_init(struct heap *heap, struct thread *thread) {
-  for (size_t i = 0; i < COUNT_OF(heap->direct); i++) heap->direct[i] = &empty_page;
-  for (size_t i = 0; i < COUNT_OF(heap->current); i++) heap->current[i] = &empty_page;
+  for (size_t i = 0; i < COUNT_OF(heap->direct); i++) heap->direct[i] = &empty.page;
+  for (size_t i = 0; i < COUNT_OF(heap->current); i++) heap->current[i] = &empty.page;
   heap->thread = thread;
   heap->pools[0] = &thread->pools[0];
   heap->pools[1] = &thread->pools[1];
@@ -42,9 +45,12 @@ void heap_init(struct heap *heap, struct thread *thread) {
 
 static void set_current(struct heap *heap, unsigned queue, struct page *page) {
   heap->current[queue] = page;
-  if (queue > size_class_of(LARGEST_DIRECT_SLOT) || page->unlisted) return;
-  size_t first = queue == 1 ? 0 : size_class_slot(queue - 1) / MIN_ALIGNMENT + 1;
-  for (size_t i = first; i <= size_class_slot(queue) / MIN_ALIGNMENT; i++) heap->direct[i] = page;
+  // Debug mode has no plain pages.
+  unsigned size_class = queue - (debugging() ? RECORDED_QUEUES : 0);
+  if (size_class - 1 >= size_class_of(LARGEST_DIRECT_SLOT) || page->unlisted) return;
+  size_t first = size_class == 1 ? 0 : size_class_slot(size_class - 1) / MIN_ALIGNMENT + 1;
+  for (size_t i = first; i <= size_class_slot(size_class) / MIN_ALIGNMENT; i++)
+    heap->direct[i] = page;
 }
 
 static void end_retirement(struct page *page) {
@@ -64,13 +70,19 @@ static void dequeue(struct page *page) {
   struct heap *heap = page->heap;
   end_retirement(page);
   list_remove(&heap->queues[page->queue], &page->node);
-  if (heap->current[page->queue] == page) set_current(heap, page->queue, &empty_page);
+  if (heap->current[page->queue] == page) set_current(heap, page->queue, &empty.page);
 }
 
 static void release(struct page *page) {
   struct segment *segment = page->segment;
   ASSERT(load_relaxed(&segment->owner) == page->heap->thread);
   dequeue(page);
+  if (!page_may_go(page)) {
+    page->heap = NULL;
+    store_relaxed(&page->owner, OWNER_NONE);
+    page->used = INT32_MAX / 2;
+    return;
+  }
   page_destroy(page, page->heap->thread);
   pool_note_room(segment);
   purge_if_over_budget();
@@ -79,7 +91,7 @@ static void release(struct page *page) {
 static void retire_if_empty(struct page *page) {
   struct heap *heap = page->heap;
   if (page->used > 0 || page->retired) return;
-  if (page_has(page, HOLDS_ONE_BLOCK) || heap->retired_bytes + page->size > MOST_RETIRED_BYTES) {
+  if (heap->retired_bytes + page->size > MOST_RETIRED_BYTES) {
     release(page);
   } else {
     page->retired = true;
@@ -160,20 +172,29 @@ void heap_pass_page(struct page *page, struct heap *receiver) {
 }
 
 static struct page_plan plan_for(unsigned queue) {
-  if (queue > GUARDED_QUEUES)
-    return (struct page_plan){PAGE_GUARDED,         queue,
-                              REGION_CLASS_GUARDED, (queue - GUARDED_QUEUES + 1) * os_page_size,
-                              os_page_size,         LONGEST_PAGE_SLICES};
+  if (queue > GUARDED_QUEUES) {
+    bool wide = queue > WIDELY_GUARDED_QUEUES;
+    size_t room = (queue - (wide ? WIDELY_GUARDED_QUEUES : GUARDED_QUEUES)) * os_page_size;
+    size_t guard = wide ? align_up(WIDE_GUARD_BYTES, os_page_size) : os_page_size;
+    return (struct page_plan){wide ? PAGE_WIDELY_GUARDED : PAGE_GUARDED,
+                              queue,
+                              REGION_CLASS_GUARDED,
+                              room + guard,
+                              guard,
+                              LONGEST_PAGE_SLICES,
+                              false};
+  }
   bool plain = queue <= RECORDED_QUEUES;
   unsigned size_class = plain ? queue : queue - RECORDED_QUEUES;
   size_t slot = size_class_slot(size_class);
   size_t guard = SECURE && options.guard_pages ? os_page_size : 0;
   size_t slices = divide_up(LEAST_SLOTS_PER_PAGE * slot + guard, SLICE_BYTES);
-  return (struct page_plan){plain ? PAGE_PLAIN : PAGE_RECORDED,   queue, size_class, slot, 0,
-                            min_size(slices, LONGEST_PAGE_SLICES)};
+  return (struct page_plan){plain ? PAGE_PLAIN : PAGE_RECORDED,    queue, size_class, slot, 0,
+                            min_size(slices, LONGEST_PAGE_SLICES), false};
 }
 
-static struct page *page_over(struct heap *heap, const struct page_plan *plan, struct run run) {
+static struct page *page_over(struct heap *heap, struct page_plan *plan, struct run run) {
+  plan->zeroed = run.zeroed;
   struct page *page = page_create(plan, run.segment, run.start, &heap->thread->secrets);
   if (page) return page;
   lock_acquire(&run.segment->lock);
@@ -214,7 +235,8 @@ static struct run find_run(struct heap *heap, const struct page_plan *plan) {
   bool dense = plan->kind <= PAGE_RECORDED && plan->slot_size <= LARGEST_DENSE_SLOT;
   struct segment_pool *pool = heap->pools[dense];
   for (unsigned reclaims = 0;; reclaims++) {
-    struct run run = pool_take(pool, plan->slices);
+    // A guard would throw the contents away.
+    struct run run = pool_take(pool, plan->slices, !(plan->kind & GUARDS_SLOTS));
     if (run.segment) return run;
     if (reclaims < RECLAIMS_PER_PAGE && reclaim(pool)) {
       if (plan->queue && first_with_room(heap, plan->queue)) return run;
@@ -251,17 +273,33 @@ struct page *heap_refill(struct heap *heap, unsigned queue) {
   return page ? page : add_page(heap, queue);
 }
 
-struct page *heap_new_single(struct heap *heap, size_t slices, bool *zeroed) {
-  struct page_plan plan = {
-      .kind = PAGE_LARGE, .region_class = REGION_CLASS_LARGE, .slices = slices};
-  struct run run = find_run(heap, &plan);
-  struct page *page = run.segment ? page_over(heap, &plan, run) : NULL;
-  if (!page) return NULL;
-  *zeroed = run.zeroed;
+static struct page *retired_large(struct heap *heap, size_t slices) {
+  for (struct list_node *node = heap->queues[0].last; node; node = node->previous)
+    if (page_at(node)->retired && page_at(node)->size == slices * SLICE_BYTES) return page_at(node);
+  return NULL;
+}
+
+struct page *heap_take_large(struct heap *heap, size_t slices) {
+  struct page *page = retired_large(heap, slices);
+  if (!page) {
+    struct page_plan plan = {
+        .kind = PAGE_LARGE, .region_class = REGION_CLASS_LARGE, .slices = slices};
+    struct run run = find_run(heap, &plan);
+    page = run.segment ? page_over(heap, &plan, run) : NULL;
+    if (!page) return NULL;
+    take_over(heap, page);
+  }
   page->used = 1;
-  take_over(heap, page);
+  page->local_free = 0;
   set_aside(page);
   return page;
+}
+
+bool heap_has_blocks_in_transit(const struct heap *heap) {
+  for (size_t queue = 0; queue < QUEUE_COUNT; queue++)
+    LIST_FOR_EACH (node, &heap->queues[queue])
+      if ((size_t)page_at(node)->used > tally_blocks(tally_live(page_at(node)))) return true;
+  return false;
 }
 
 void heap_collect(struct heap *heap) {

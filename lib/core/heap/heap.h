@@ -11,9 +11,13 @@ enum {
   RECORDED_QUEUES = SIZE_CLASS_COUNT,    // plus the size class
   GUARDED_QUEUES = 2 * SIZE_CLASS_COUNT, // plus the number of OS pages in a slot, less its guard
   MOST_GUARDED_PAGES = 8,
-  QUEUE_COUNT = GUARDED_QUEUES + MOST_GUARDED_PAGES + 1,
+  WIDELY_GUARDED_QUEUES = GUARDED_QUEUES + MOST_GUARDED_PAGES, // plus the same
+  QUEUE_COUNT = WIDELY_GUARDED_QUEUES + MOST_GUARDED_PAGES + 1,
   LARGEST_DIRECT_SLOT = 1024,
 };
+
+// Enough for an index that is off by a row or a structure. Page tables, and so forks, pay for it.
+#define WIDE_GUARD_BYTES (28 * KiB)
 
 // Every page is in one queue or in `full`. Entries of `direct` and `current` with no page to show
 // point to an empty one.
@@ -40,8 +44,9 @@ void heap_renew(struct heap *heap);
 
 // Makes current a page that has a free slot. NULL when out of memory.
 struct page *heap_refill(struct heap *heap, unsigned queue);
-// A single page that is set aside, and not yet open. NULL when out of memory.
-struct page *heap_new_single(struct heap *heap, size_t slices, bool *zeroed);
+// A large page that is set aside. If its `extent` is 0, it is new and not yet open. NULL when out
+// of memory.
+struct page *heap_take_large(struct heap *heap, size_t slices);
 
 // After a local free that asked for it.
 void heap_wake(struct page *page);
@@ -49,6 +54,9 @@ void heap_wake(struct page *page);
 void heap_hear_remote_frees(struct thread *thread);
 // Collects remote frees, and releases every empty page.
 void heap_collect(struct heap *heap);
+
+// Whether any page that is not full holds blocks that are neither live nor free.
+bool heap_has_blocks_in_transit(const struct heap *heap);
 
 // Takes over a page that has no heap, in a segment of this thread.
 void heap_adopt(struct heap *heap, struct page *page);

@@ -1,15 +1,15 @@
 #include "core/heap/housekeeping.h"
 
 #include "base/hooks.h"
-#include "base/options.h"
 #include "base/os/os.h"
 #include "core/heap/abandoned.h"
+#include "core/heap/spare_huge.h"
 #include "core/memory/purge.h"
 #include "core/page/statistics.h"
 
 #include <sys/single_threaded.h>
 
-enum { BEATS_PER_CLOCK = 8, SHORTEST_PERIOD = 100, ABANDONED_PER_PERIOD = 16 };
+enum { SHORTEST_PERIOD = 100, ABANDONED_PER_PERIOD = 16 };
 
 static void call_hook(struct thread *thread, bool force) {
   thread->beats++;
@@ -19,16 +19,19 @@ static void call_hook(struct thread *thread, bool force) {
               hook(force, thread->beats, load_relaxed(&hooks.deferred_free_argument)));
 }
 
-static void collect_heaps(struct thread *thread) {
+static void collect_own(struct thread *thread) {
   heap_collect(&thread->heap);
   LIST_FOR_EACH (node, &thread->heaps) heap_collect(CONTAINER_OF(node, struct heap, node));
 }
 
-static NOINLINE void look_at_clock(struct thread *thread) {
-  uint64_t now = os_milliseconds();
+static void look_at_clock(struct thread *thread) {
+  uint64_t now = thread->last_beat_at = os_milliseconds();
   if (now >= thread->collect_at) {
     // The first time, there has been no period to wait out.
-    if (thread->collect_at) collect_heaps(thread);
+    if (thread->collect_at) {
+      collect_own(thread);
+      spare_huge_release_all();
+    }
     thread->collect_at = now + max_size(options.purge_delay, SHORTEST_PERIOD);
   }
   if (purge_if_due(now)) {
@@ -37,7 +40,7 @@ static NOINLINE void look_at_clock(struct thread *thread) {
   }
   // Threads are mostly named early, and asking takes a system call. A program with one thread may
   // have a filter that allows none but glibc's.
-  if (is_power_of_two(thread->beats) && floor_log2(thread->beats) % 3 == 0 &&
+  if (thread->beats > 1 && is_power_of_two(thread->beats) && floor_log2(thread->beats) % 3 == 0 &&
       !__libc_single_threaded)
     thread_publish_name(thread);
 }
@@ -45,14 +48,15 @@ static NOINLINE void look_at_clock(struct thread *thread) {
 void housekeeping_beat(struct thread *thread) {
   call_hook(thread, false);
   if (load_relaxed(&thread->fired)) heap_hear_remote_frees(thread);
-  if (thread->beats % BEATS_PER_CLOCK == 0) look_at_clock(thread);
+  look_at_clock(thread);
 }
 
 void housekeeping_collect(struct thread *thread, bool force) {
   if (thread) {
     call_hook(thread, force);
-    collect_heaps(thread);
+    collect_own(thread);
   }
+  spare_huge_release_all();
   if (!force) return;
   for (struct segment_pool *pool = thread ? thread->pools : NULL; pool; pool = pool->next)
     pool_release_spare(pool);

@@ -6,7 +6,8 @@
 #include "core/page/tally.h"
 
 // NULL if the page has no free slot, or something is wrong with its first.
-ALWAYS_INLINE void *plain_pop(struct page *page, size_t size, enum family family) {
+ALWAYS_INLINE void *plain_pop(struct page *page, size_t size, enum family family,
+                              caller_id caller) {
   size_t number = free_list_try_pop(page, true);
   if (unlikely(number == 0)) return NULL;
   ASSERT(size + LEAST_CANARY <= page->slot_size && page_is_ours(page));
@@ -16,17 +17,19 @@ ALWAYS_INLINE void *plain_pop(struct page *page, size_t size, enum family family
   if (SECURE) {
     uint64_t canary = page->canary;
     store_word(slot, 0); // the link would give away the key
-    store_word(word_canary_address(slot + slot_size, slack), canary);
+    word_canary_write(slot + slot_size, slack, canary);
   }
   // Release pairs with block_in_slot, in a walk.
-  store_release(&page->states[number], plain_state(slack, family));
+  store_release(&page->cells[number].whole, cell_of(plain_state(slack, family), caller));
   if (slot == 0) __builtin_unreachable();
   return (void *)slot;
 }
 
 // `size` is below this_thread.fast_size_limit.
-ALWAYS_INLINE void *plain_allocate_small(struct heap *heap, size_t size, enum family family) {
-  return plain_pop(heap->direct[divide_up(size + LEAST_CANARY, MIN_ALIGNMENT)], size, family);
+ALWAYS_INLINE void *plain_allocate_small(struct heap *heap, size_t size, enum family family,
+                                         caller_id caller) {
+  return plain_pop(heap->direct[divide_up(size + LEAST_CANARY, MIN_ALIGNMENT)], size, family,
+                   caller);
 }
 
 struct plain_block {
@@ -41,32 +44,34 @@ ALWAYS_INLINE bool plain_verify(struct page *page, uintptr_t address, enum famil
                                 struct plain_block *block) {
   size_t number = slot_number(page, address), slot_size = page->slot_size;
   if (SECURE && unlikely(slot_start(page, number) != address)) return false;
-  slot_state state = load_relaxed(&page->states[number]);
+  slot_state state = load_relaxed(&page->cells[number].state);
   if (SECURE && unlikely(tag_of(state) != SLOT_LIVE + family)) return false;
   size_t slack = slack_of(state);
   *block = (struct plain_block){page, address, number, slot_size, slot_size - slack, state};
   return !SECURE || likely(word_canary_damage(address + slot_size, slack, page->canary) == 0);
 }
 
-// The same for any address, if it is in a page of this thread's.
-ALWAYS_INLINE bool plain_find_own(uintptr_t address, enum family family,
-                                  struct plain_block *block) {
+// The page of this thread's that any address is in, if it is plain; else NULL.
+ALWAYS_INLINE struct page *plain_own_page(uintptr_t address) {
   struct page *page = page_map_find(address);
-  return likely(page) && likely(load_relaxed(&page->owner) == (uintptr_t)this_thread.fast_owner) &&
-         plain_verify(page, address, family, block);
+  return likely(page) && likely(load_relaxed(&page->owner) == (uintptr_t)this_thread.fast_owner)
+             ? page
+             : NULL;
 }
 
-ALWAYS_INLINE void plain_free_own(const struct plain_block *block, enum family family) {
+// Returns whether the caller must go on to heap_wake.
+ALWAYS_INLINE bool plain_free_own(const struct plain_block *block, enum family family) {
   struct page *page = block->page;
   if (SECURE)
-    store_relaxed(&page->states[block->number],
+    store_relaxed(&page->cells[block->number].state,
                   (slot_state)(block->state - (SLOT_LIVE + family) + SLOT_FREE));
   else
-    store_relaxed(&page->states[block->number], SLOT_FREE);
+    store_relaxed(&page->cells[block->number].state, SLOT_FREE);
+  if (SECURE) plain_poison_write(page, block->start, block->slot_size - block->size);
   plain_link_write(page, block->start, page->local_free);
   page->local_free = (uint32_t)block->number;
   tally_add(page, -tally_of_block(block->size));
-  if (unlikely(--page->used <= page->wake_used)) heap_wake(page);
+  return --page->used <= page->wake_used;
 }
 
 // Whether a block that shrinks to `size` still makes good use of its room.
@@ -86,7 +91,8 @@ ALWAYS_INLINE void plain_resize_own(const struct plain_block *block, size_t size
   size_t slack = block->slot_size - size;
   tally_add(page, (uint64_t)(size - block->size) << TALLY_BYTES_SHIFT);
   // A walk must not hold the new canary against the old size.
-  if (SECURE) store_relaxed(&page->states[block->number], with_tag(block->state, SLOT_BUSY));
+  if (SECURE) store_relaxed(&page->cells[block->number].state, with_tag(block->state, SLOT_BUSY));
+  if (SECURE) word_canary_rewrite(block->start + block->slot_size, slack_of(block->state), 0);
   if (SECURE) word_canary_rewrite(block->start + block->slot_size, slack, page->canary);
-  store_release(&page->states[block->number], plain_state(slack, family_of(block->state)));
+  store_release(&page->cells[block->number].state, plain_state(slack, family_of(block->state)));
 }

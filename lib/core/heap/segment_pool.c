@@ -1,6 +1,5 @@
 #include "core/heap/segment_pool.h"
 
-#include "base/options.h"
 #include "base/os/os.h"
 #include "core/heap/thread.h"
 #include "core/memory/page_map.h"
@@ -48,9 +47,9 @@ static struct run search(struct segment_pool *pool, size_t slices, bool warm) {
   return (struct run){0};
 }
 
-struct run pool_take(struct segment_pool *pool, size_t slices) {
+struct run pool_take(struct segment_pool *pool, size_t slices, bool prefers_warm) {
   ASSERT(slices - 1 < LONGEST_PAGE_SLICES);
-  struct run run = search(pool, slices, true);
+  struct run run = prefers_warm ? search(pool, slices, true) : (struct run){0};
   if (!run.segment) run = search(pool, slices, false);
   if (run.segment && run.segment == pool->spare) pool->spare = NULL;
   return run;

@@ -23,8 +23,8 @@ struct run {
   bool zeroed;
 };
 
-// Prefers slices that still hold memory.
-struct run pool_take(struct segment_pool *pool, size_t slices);
+// Warm slices still hold memory.
+struct run pool_take(struct segment_pool *pool, size_t slices, bool prefers_warm);
 // Adds a new segment with room for `slices`. False when out of memory.
 bool pool_grow(struct segment_pool *pool, size_t slices);
 // Notes that slices of the segment have become free. It may be destroyed.

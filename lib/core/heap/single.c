@@ -1,14 +1,15 @@
 #include "core/heap/single.h"
 
-#include "base/options.h"
 #include "base/os/os.h"
 #include "core/heap/housekeeping.h"
+#include "core/heap/spare_huge.h"
 #include "core/memory/footprint.h"
-#include "core/memory/purge.h"
 #include "core/page/statistics.h"
+#include "core/page/tally.h"
 
 // Big blocks would otherwise all start at the same offset, and compete for the same cache sets.
-enum { STAGGER_BYTES = 4096 };
+enum { STAGGER_BYTES = 4096, ROWS_AT_LEAST = 4 };
+#define WIDEST_GUARD (1 * MiB)
 #define HUGE_PAGES_FROM (4 * MiB)
 
 static size_t stagger(struct thread *thread, size_t spare) {
@@ -25,18 +26,17 @@ static size_t room_for(const struct request *request, size_t alignment) {
   return LEAST_FRONT_CANARY + (aligned_anyway ? 0 : alignment - 1) + size + LEAST_REAR_CANARY;
 }
 
-static struct page *new_large(struct heap *heap, const struct request *request, size_t alignment,
-                              size_t slices) {
-  bool zeroed;
-  struct page *page = heap_new_single(heap, slices, &zeroed);
+static struct page *take_large(struct heap *heap, const struct request *request, size_t alignment,
+                               size_t slices, struct single *layout) {
+  struct page *page = heap_take_large(heap, slices);
   if (!page) return NULL;
   size_t usable = page->size - (page->guard_after ? os_page_size : 0);
   size_t offset = stagger(heap->thread, usable - room_for(request, alignment));
-  *single_of(page) = (struct single){
+  *layout = (struct single){
       .room_start = page->start,
       .room_end = page->start + usable,
       .start = request_start_from(request, alignment, page->start + offset + LEAST_FRONT_CANARY),
-      .zeroed = zeroed};
+      .zeroed = page->zeroed && page->extent == 0};
   return page;
 }
 
@@ -58,13 +58,30 @@ static struct single lay_out_huge(struct thread *thread, const struct request *r
   return (struct single){.room_start = align_down(start - before, os_page_size),
                          .room_end = align_up(start + size + after, os_page_size),
                          .start = start,
-                         .guarded = placement != PLACE_ANYWHERE};
+                         .guarded = placement != PLACE_ANYWHERE,
+                         .wide = request->wide_guard};
 }
 
+// The segment is listed.
+static void show_as_heaps(struct segment *segment, struct heap *heap) {
+  lock_acquire(&segments_lock);
+  store_relaxed(&segment->heap_id, heap->id);
+  segment->first_class = heap_is_first_class(heap);
+  heap->last_huge = max_size(heap->last_huge, segment->serial);
+  lock_release(&segments_lock);
+  if (segment->tid == heap->thread->tid) return;
+  segment->tid = heap->thread->tid;
+  segment_publish(segment);
+}
+
+// `slack` is further room below the block.
 static struct page *new_huge(struct heap *heap, const struct request *request, size_t alignment,
-                             enum placement placement) {
-  size_t guard = SECURE ? os_page_size : 0;
-  size_t room = align_up(STAGGER_BYTES + room_for(request, alignment), os_page_size);
+                             enum placement placement, size_t slack, struct single *single) {
+  // A row of a big block is longer too.
+  size_t wide =
+      min_size(max_size(request->size / ROWS_AT_LEAST, 2 * WIDE_GUARD_BYTES), WIDEST_GUARD);
+  size_t guard = !SECURE ? 0 : request->wide_guard ? align_up(wide, os_page_size) : os_page_size;
+  size_t room = align_up(STAGGER_BYTES + room_for(request, alignment), os_page_size) + slack;
   // Only a block that is being grown is known to be filled, rather than touched here and there.
   bool filled = request->reserve > 0 && request->size >= HUGE_PAGES_FROM;
   struct span_wish wish = {.slices = divide_up(room + 2 * guard, SLICE_BYTES),
@@ -80,17 +97,34 @@ static struct page *new_huge(struct heap *heap, const struct request *request, s
     segment_destroy(segment, !span->zeroed);
     return NULL;
   }
-  struct single *single = single_of(page);
-  *single = lay_out_huge(heap->thread, request, alignment, placement, span->start + guard);
+  *single = lay_out_huge(heap->thread, request, alignment, placement, span->start + guard + slack);
+  single->room_start -= slack;
   // Zeroing would touch the parts that hold no memory yet.
   bool purge = request->zeroed && !span->zeroed && !span->warm && !span->arena->slices.pinned;
   single->zeroed = span->zeroed || (purge && os_purge(span->start, span->size));
   if (SECURE) segment_guard(segment, single->room_start - guard, single->room_end, guard);
   segment->tid = heap->thread->tid;
-  segment->heap_id = heap->id;
-  segment->first_class = heap_is_first_class(heap);
   segment_enlist(segment);
-  heap->last_huge = segment->serial;
+  show_as_heaps(segment, heap);
+  return page;
+}
+
+static struct page *take_huge(struct heap *heap, const struct request *request, size_t alignment,
+                              enum placement placement, struct single *layout) {
+  if (placement != PLACE_ANYWHERE || request->reserve || alignment >= os_page_size ||
+      heap->pools[0]->only)
+    return new_huge(heap, request, alignment, placement, 0, layout);
+  size_t room = room_for(request, alignment), slack = 0;
+  struct page *page = spare_huge_take(room, &slack);
+  if (!page) return new_huge(heap, request, alignment, placement, slack, layout);
+  const struct single *old = single_of(page);
+  size_t offset = stagger(heap->thread, old->room_end - old->room_start - room);
+  *layout = (struct single){
+      .room_start = old->room_start,
+      .room_end = old->room_end,
+      .start = request_start_below(request, alignment,
+                                   old->room_end - offset - LEAST_REAR_CANARY - request->size)};
+  show_as_heaps(page->segment, heap);
   return page;
 }
 
@@ -101,51 +135,59 @@ bool single_take(struct heap *heap, const struct request *request, size_t alignm
   housekeeping_beat(heap->thread);
   size_t guard = SECURE && options.guard_pages ? os_page_size : 0;
   size_t slices = divide_up(max_size(room_for(request, alignment), 1) + guard, SLICE_BYTES);
+  struct single layout;
   struct page *page = placement == PLACE_ANYWHERE && slices <= LONGEST_PAGE_SLICES
-                          ? new_large(heap, request, alignment, slices)
-                          : new_huge(heap, request, alignment, placement);
+                          ? take_large(heap, request, alignment, slices, &layout)
+                          : take_huge(heap, request, alignment, placement, &layout);
   if (!page) return false;
-  struct single *single = single_of(page);
-  single->size = request->size;
-  single->resizes = request->resizes;
-  ASSERT(single->start + request->size + request->reserve <= single->room_end);
-  if (request->zeroed && !single->zeroed) fill_bytes(single->start, 0, request->size);
-  page->extent = 1;
-  page_open(page);
+  layout.size = request->size;
+  layout.resizes = request->resizes;
+  ASSERT(layout.start + request->size + request->reserve <= layout.room_end);
+  // A walk may be looking at the page's last block.
+  lock_acquire(&page->segment->lock);
+  store_relaxed(&page->cells[1].state, SLOT_BUSY);
+  *single_of(page) = layout;
+  // The new block may cover the old one's canaries.
+  if (SECURE && page->extent > 0) page->canary = canary_from(random_next(&heap->thread->secrets));
+  lock_release(&page->segment->lock);
+  if (request->zeroed && !layout.zeroed) fill_bytes(layout.start, 0, request->size);
+  if (page->extent == 0) {
+    page->extent = 1;
+    page_open(page);
+  } else {
+
+    tally_avoid_overflow(page, heap->thread);
+    store_relaxed(&page->shown->single_bytes, request->size);
+  }
   statistics_watch_peak(request->size);
   *block = block_in_slot(page, 1);
   return true;
 }
 
-void huge_seal(const struct block *block) {
+bool single_seal(const struct block *block, bool purges) {
   struct page *page = block->page;
   struct single *single = single_of(page);
   const struct arena *arena = page->segment->span.arena;
   // A walk that saw the block live ends before its memory goes.
   lock_acquire(&page->segment->lock);
   lock_release(&page->segment->lock);
-  if (arena && arena->slices.pinned) return;
+  if (arena && arena->slices.pinned) return false;
+  size_t size = block->room_end - block->room_start;
+  single->sealed = os_protect(block->room_start, size, false);
+  if (!single->sealed || !purges) return single->sealed;
+  os_put_in_core(block->room_start, size, false);
   single->purged = os_purge(page->start, page->size);
   if (single->purged) FOOTPRINT_SUBTRACT(active_bytes, page->size);
-  single->sealed = os_protect(block->room_start, block->room_end - block->room_start, false);
-  if (single->sealed) os_put_in_core(block->room_start, block->room_end - block->room_start, false);
+  return true;
 }
 
-void huge_release(const struct block *block) {
-  struct page *page = block->page;
-  struct segment *segment = page->segment;
-  const struct single *single = single_of(page);
-  bool dirty = !single->purged || single->reopened;
-  bool usable = !single->sealed || !segment->span.arena ||
-                os_protect(block->room_start, block->room_end - block->room_start, true);
-  // Rather than let others have inaccessible memory, keep it for ever.
-  if (!usable) return;
-  if (single->sealed && segment->span.arena)
-    os_put_in_core(block->room_start, block->room_end - block->room_start, true);
-  if (single->purged) FOOTPRINT_ADD(active_bytes, page->size);
-  page_destroy(page, this_thread.state);
-  segment_destroy(segment, dirty);
-  purge_if_over_budget();
+bool single_unseal(const struct block *block) {
+  const struct single *single = single_of(block->page);
+  size_t size = block->room_end - block->room_start;
+  // A mapping of its own is about to go.
+  if (!single->sealed || !block->page->segment->span.arena) return true;
+  if (single->purged) os_put_in_core(block->room_start, size, true);
+  return os_protect(block->room_start, size, true);
 }
 
 enum { SMALL_STEP_DIVISOR = 8 };

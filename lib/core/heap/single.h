@@ -12,9 +12,11 @@ enum placement { PLACE_ANYWHERE, PLACE_AT_UPPER_GUARD, PLACE_AT_LOWER_GUARD };
 bool single_take(struct heap *heap, const struct request *request, size_t alignment,
                  enum placement placement, struct block *block);
 
-// Gives a huge block's memory back, and makes it inaccessible if that can be done.
-void huge_seal(const struct block *block);
-void huge_release(const struct block *block);
+// Makes an acquired block inaccessible, and with `purges`, which is for a huge one, gives its
+// memory back. False if it cannot be done.
+bool single_seal(const struct block *block, bool purges);
+// False if the block has to stay inaccessible, and so be kept for ever.
+bool single_unseal(const struct block *block);
 
 // The rest is for realloc, and takes any block.
 

@@ -3,9 +3,11 @@
 
 #include "core/heap/heap.h"
 
-// Never freed, but reused. All of it is written by its thread alone, except `fired` and `node`.
+// Never freed, but reused. All of it is written by its thread alone, except `fired`, `node`
+// and the gate, and while its heaps are lent.
 // NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): `fired` has a cache line to itself.
 struct thread {
+  struct gate gate;
   struct heap heap;
   struct list heaps;            // the others
   struct segment_pool pools[2]; // the first of a chain
@@ -15,8 +17,11 @@ struct thread {
   bool tid_is_sure; // false if it started in the child of a vfork or a raw clone
 
   bool end_postponed;
+  bool never_lends;  // the program reaches its heaps past the gate
+  uint64_t asked_at; // milliseconds: when its heaps were last wanted
+  struct list *list; // that `node` is in
   uint64_t beats;
-  uint64_t collect_at; // milliseconds
+  uint64_t last_beat_at, collect_at; // milliseconds
   uint64_t quick_random;
 
   uint32_t record;

@@ -44,9 +44,13 @@ void page_map_clear(uintptr_t start, size_t size, struct tombstone tombstone) {
   }
 }
 
-struct tombstone page_map_tombstone(uintptr_t address) {
+struct tombstone page_map_last_tombstone(uintptr_t address) {
   if (address >> LEAF_SHIFT >= MAP_FANOUT || !leaf_of(address)) return (struct tombstone){0};
-  struct tombstone tombstone = leaf_of(address)->tombstones[entry_of(address)];
+  return leaf_of(address)->tombstones[entry_of(address)];
+}
+
+struct tombstone page_map_tombstone(uintptr_t address) {
+  struct tombstone tombstone = page_map_last_tombstone(address);
   size_t slot = tombstone.slot_size;
   bool starts_block = slot ? address >= tombstone.first && (address - tombstone.first) % slot == 0
                            : address == tombstone.first;

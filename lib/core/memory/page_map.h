@@ -10,9 +10,10 @@ struct page;
 
 // What a released page leaves behind, so that a second free is still known for what it is.
 struct tombstone {
-  uintptr_t first;  // block; 0 if there is no tombstone
-  size_t slot_size; // 0 if there was one block
-  size_t size;      // of that one
+  uintptr_t first;           // block; 0 if there is no tombstone
+  uint32_t slot_size;        // 0 if there was one block
+  uint32_t allocation_stack; // of that one
+  size_t size;               // of that one
 };
 
 struct map_leaf {
@@ -35,3 +36,6 @@ void page_map_set(uintptr_t start, size_t size, struct page *page);
 void page_map_clear(uintptr_t start, size_t size, struct tombstone tombstone);
 // The tombstone of the block that started at `address`; its `first` is 0 if there is none.
 struct tombstone page_map_tombstone(uintptr_t address);
+
+// That of whichever page last covered `address`.
+struct tombstone page_map_last_tombstone(uintptr_t address);

@@ -75,7 +75,7 @@ void slices_give(struct slices *slices, uintptr_t start, size_t count, bool dirt
   ASSERT(index_of(slices, start) + count <= slices->count);
   size_t given = set_bits(slices->free, index_of(slices, start), count, true);
   ASSERT(given == count);
-  store_relaxed(&slices->free_count, slices->free_count + (uint32_t)count);
+  store_relaxed(&slices->free_count, slices->free_count + (uint32_t)given);
   if (!dirty) return;
   set_bits(slices->dirty, index_of(slices, start), count, true);
   if (!slices->pinned) FOOTPRINT_ADD(dirty_bytes, count * SLICE_BYTES);

@@ -1,12 +1,11 @@
 #include "core/page/blame.h"
 
-#include "base/options.h"
 #include "core/page/free_list.h"
 
 static bool holds_block(const struct block *block) { return tag_of(block->state) != SLOT_UNUSED; }
 
 static bool is_readable(const struct block *block) {
-  return is_live(block->state) || !block_gets_sealed(block);
+  return is_live(block->state) || !block_is_sealed(block);
 }
 
 struct error error_about(const struct block *block) {
@@ -18,7 +17,12 @@ struct error error_about(const struct block *block) {
                                      .freed = !live,
                                      .guarded = block_is_guarded(block),
                                      .family = live ? family_of(block->state) : FAMILY_MALLOC};
+  error.block.allocated_by.stack = block_allocation_stack(block);
+  error.block.address_was_used =
+      block->page->follows_other_blocks || block->page->kind == PAGE_PLAIN;
   if (block->page->kind != PAGE_PLAIN) {
+    error.block.earlier_stack = record_earlier(record_of_block(block));
+    error.block.address_was_used |= error.block.earlier_stack != 0;
     error.block.allocated_by = record_allocation(record_of_block(block));
     if (!live) error.block.freed_by = record_free(record_of_block(block));
   }
@@ -79,6 +83,7 @@ struct error error_of_access(const struct block *block, uintptr_t address) {
 struct findings {
   struct block block;
   struct damage front, inside, rear;
+  bool in_link; // of a free plain slot
 };
 
 static bool is_damaged(struct damage damage) { return damage.start < damage.end; }
@@ -95,6 +100,10 @@ static void examine_plain(struct findings *found) {
   } else if (block->number <= load_relaxed(&block->page->extent) &&
              link_read(block->page, block->number) > block->page->capacity) {
     found->inside = (struct damage){block->start, block->start + sizeof(uint64_t)};
+    found->in_link = true;
+  } else if (tag_of(block->state) == SLOT_FREE) {
+    found->inside = pattern_damage(block->start + sizeof(uint64_t),
+                                   block->start + block->page->poisoned_size, POISON);
   }
 }
 
@@ -102,12 +111,15 @@ static struct findings examine(struct block block) {
   struct findings found = {.block = block};
   if (block.page->kind == PAGE_PLAIN) {
     examine_plain(&found);
-  } else if (holds_block(&block) && tag_of(block.state) != SLOT_BUSY && is_readable(&block)) {
-    uintptr_t end = block.start + block.size;
+  } else if (is_live(block.state)) {
     found.front = pattern_damage(front_canary_start(&block), block.start, block.page->canary);
-    found.rear = pattern_damage(end, rear_canary_end(&block), block.page->canary);
-    if (!is_live(block.state) && debugging())
-      found.inside = pattern_damage(block.start, end, EVERY_BYTE(POISON_BYTE));
+    found.rear =
+        pattern_damage(block.start + block.size, rear_canary_end(&block), block.page->canary);
+  } else if (holds_block(&block) && tag_of(block.state) != SLOT_BUSY && is_readable(&block)) {
+    struct range front = freed_front_canary(&block);
+    found.front = pattern_damage(front.start, front.end, block.page->canary);
+    found.inside = poison_damage(&block);
+    found.rear = pattern_damage(block.start + block.size, rear_canary_end(&block), POISON);
   }
   return found;
 }
@@ -115,7 +127,7 @@ static struct findings examine(struct block block) {
 // Whether a write may have come in over the slot's lower edge, or gone out over its upper one.
 static bool is_hit_at_bottom(const struct findings *found) {
   const struct block *block = &found->block;
-  if (block->page->kind == PAGE_PLAIN) return is_damaged(found->inside) || is_damaged(found->rear);
+  if (block->page->kind == PAGE_PLAIN) return found->in_link || is_damaged(found->rear);
   return is_damaged(found->front) &&
          found->front.start < front_canary_start(block) + sizeof(uint64_t);
 }
@@ -204,7 +216,7 @@ static struct error error_from(const struct findings *found, const char *moment)
   error.moment = FOUND_LATER;
   error.function = moment;
   struct damage damage = found->inside;
-  error.kind = found->block.page->kind == PAGE_PLAIN ? ERROR_FREE_LIST : ERROR_USE_AFTER_FREE;
+  error.kind = found->in_link ? ERROR_FREE_LIST : ERROR_USE_AFTER_FREE;
   if (!is_damaged(damage)) {
     damage = is_damaged(found->rear) ? found->rear : found->front;
     // The canaries of a freed block were whole when it was freed.
@@ -253,23 +265,36 @@ void blame_damage(const struct block *block, const char *moment) {
   if (!diagnose_damage(block, moment, &error)) return;
   report_error(&error);
   if (has_neighbours(block->page)) mend_run(examine(*block));
-  block_write_canaries(block);
+  if (is_live(block->state)) {
+    block_write_canaries(block);
+  } else {
+    struct range front = freed_front_canary(block);
+    pattern_fill(front.start, front.end, block->page->canary);
+    poison_write(block);
+  }
   if (is_below_vacant_slot(block->page, block->number))
     slot_write_front(block->page, block->number + 1);
+}
+
+struct error_block error_block_of_tombstone(uintptr_t address) {
+  struct tombstone tombstone = page_map_tombstone(address);
+  if (!tombstone.first) return (struct error_block){0};
+  return (struct error_block){.start = address,
+                              .size = tombstone.slot_size ? SIZE_UNKNOWN : tombstone.size,
+                              .freed = true,
+                              .address_was_used = true,
+                              .allocated_by = {.stack = tombstone.allocation_stack}};
 }
 
 void blame_bad_pointer(uintptr_t address, const char *function) {
   if (!SECURE) return;
   struct error error = {0};
   struct block block;
-  struct tombstone tombstone = page_map_tombstone(address);
   if (block_near(address, &block) && holds_block(&block) && address >= block.room_start &&
       (address < block.room_end || block_is_guarded(&block))) // an empty one starts at its guard
     error = error_about(&block);
-  else if (tombstone.first)
-    error.block = (struct error_block){.start = address,
-                                       .size = tombstone.slot_size ? SIZE_UNKNOWN : tombstone.size,
-                                       .freed = true};
+  else
+    error.block = error_block_of_tombstone(address);
   error.kind = error.block.start == address ? ERROR_DOUBLE_FREE : ERROR_INVALID_FREE;
   error.moment = FOUND_AT_CALL;
   error.function = function;

@@ -19,6 +19,9 @@ bool diagnose_damage(const struct block *block, const char *moment, struct error
 // Reports it, and mends it so that it is reported once.
 COLD void blame_damage(const struct block *block, const char *moment);
 
+// What is known of a block that started there in a page that has gone. Its `start` may be 0.
+struct error_block error_block_of_tombstone(uintptr_t address);
+
 // `function` was given an address at which no live block starts.
 COLD void blame_bad_pointer(uintptr_t address, const char *function);
 COLD void blame_broken_link(struct page *page, size_t number);

@@ -9,7 +9,8 @@
 struct block {
   struct page *page;
   size_t number;
-  slot_state state; // when it was looked up
+  slot_state state;       // when it was looked up
+  bool acquired_remotely; // in a plain page of another thread's
   uintptr_t start;
   size_t size;
   uintptr_t room_start, room_end; // its slot, less any guard
@@ -34,7 +35,8 @@ static inline struct slot_record *record_of_block(const struct block *block) {
 
 // 0 if it was not recorded.
 static inline stack_id block_allocation_stack(const struct block *block) {
-  return page_has(block->page, HAS_RECORDS) ? record_allocation(record_of_block(block)).stack : 0;
+  if (page_has(block->page, HAS_RECORDS)) return record_allocation(record_of_block(block)).stack;
+  return stack_of_caller(load_relaxed(&block->page->cells[block->number].extra));
 }
 
 // For a slot that has never held a block, `start` and `size` mean nothing.
@@ -42,7 +44,7 @@ ALWAYS_INLINE struct block block_in_slot(struct page *page, size_t number) {
   ASSERT(number - 1 < page->capacity);
   // Acquire pairs with the release that makes a block live or quarantined.
   struct block block = {
-      .page = page, .number = number, .state = load_acquire(&page->states[number])};
+      .page = page, .number = number, .state = load_acquire(&page->cells[number].state)};
   if (unlikely(page_has(page, HOLDS_ONE_BLOCK))) {
     const struct single *single = single_of(page);
     block.room_start = single->room_start;
@@ -57,7 +59,7 @@ ALWAYS_INLINE struct block block_in_slot(struct page *page, size_t number) {
     block.size = page->slot_size - slack_of(block.state);
     return block;
   }
-  block.start += record_offset(&page->records[number]);
+  block.start += load_relaxed(&page->cells[number].extra);
   block.size = record_size(&page->records[number]);
   return block;
 }
@@ -65,14 +67,8 @@ ALWAYS_INLINE struct block block_in_slot(struct page *page, size_t number) {
 // Starts to load what block_in_slot reads, and the slot's first bytes. Any number will do.
 ALWAYS_INLINE void slot_prefetch(const struct page *page, size_t number) {
   __builtin_prefetch((const void *)slot_start(page, number), 1);
-  __builtin_prefetch(&page->states[number], 1);
+  __builtin_prefetch(&page->cells[number].state, 1);
   __builtin_prefetch(&page->records[number], 1);
-}
-
-// The same for block_near. Any address will do.
-ALWAYS_INLINE void block_prefetch(uintptr_t address) {
-  const struct page *page = page_map_find(address);
-  if (page) slot_prefetch(page, slot_number(page, address));
 }
 
 // The slot that `address` is in, or the nearest of its page. False if it is in no page.
@@ -95,11 +91,11 @@ ALWAYS_INLINE size_t room_at(const void *pointer) {
   size_t number = (uint32_t)(address - page->base) * page->slot_reciprocal >> RECIPROCAL_SHIFT;
   size_t offset, size;
   // Acquire pairs with the release that makes a block live.
-  if (likely(tag_of(load_acquire(&page->states[number])) >= SLOT_LIVE)) {
-    offset = address - slot_start(page, number) - record_offset(&page->records[number]);
+  if (likely(tag_of(load_acquire(&page->cells[number].state)) >= SLOT_LIVE)) {
+    offset = address - slot_start(page, number) - load_relaxed(&page->cells[number].extra);
     size = record_size(&page->records[number]);
   } else if (page_has(page, HOLDS_ONE_BLOCK) &&
-             tag_of(load_acquire(&page->states[1])) >= SLOT_LIVE) {
+             tag_of(load_acquire(&page->cells[1].state)) >= SLOT_LIVE) {
     offset = address - single_of(page)->start;
     size = load_relaxed(&single_of(page)->size);
   } else {
@@ -116,7 +112,8 @@ static inline void block_set_size(struct block *block, size_t size) {
   else if (page_has(block->page, HOLDS_ONE_BLOCK))
     store_relaxed(&single_of(block->page)->size, size);
   else
-    record_set_allocation(record_of_block(block), size, record_allocation(record_of_block(block)));
+    record_set_allocation(record_of_block(block), size, record_allocation(record_of_block(block)),
+                          record_weight(record_of_block(block)));
 }
 
 static inline bool block_is_guarded(const struct block *block) {
@@ -124,8 +121,15 @@ static inline bool block_is_guarded(const struct block *block) {
          (page_has(block->page, HOLDS_ONE_BLOCK) && single_of(block->page)->guarded);
 }
 
-static inline bool block_gets_sealed(const struct block *block) {
-  return page_has(block->page, SEALS_FREED);
+static inline bool block_is_widely_guarded(const struct block *block) {
+  return page_has(block->page, GUARDS_WIDELY) ||
+         (page_has(block->page, HOLDS_ONE_BLOCK) && single_of(block->page)->wide);
+}
+
+// For a freed block: whether it is inaccessible, instead of poisoned.
+static inline bool block_is_sealed(const struct block *block) {
+  return page_has(block->page, GUARDS_SLOTS) ||
+         (page_has(block->page, HOLDS_ONE_BLOCK) && single_of(block->page)->sealed);
 }
 
 // A recorded block's canaries run from here to its start, and from its end to there.
@@ -134,7 +138,9 @@ ALWAYS_INLINE uintptr_t front_canary_start(const struct block *block) {
 }
 
 ALWAYS_INLINE uintptr_t rear_canary_end(const struct block *block) {
-  return min_size(block->room_end, block->start + block->size + MOST_REAR_CANARY);
+  if (block->room_end - block->room_start <= REAR_CANARY_BOUNDARY) return block->room_end;
+  return min_size(block->room_end,
+                  align_up(block->start + block->size + LONG_REAR_CANARY, REAR_CANARY_BOUNDARY));
 }
 
 ALWAYS_INLINE void block_write_rear_canary(const struct block *block) {
@@ -164,7 +170,7 @@ ALWAYS_INLINE bool block_canaries_are_intact(const struct block *block) {
 // vacant, nothing else would check them, so they count as part of the canary of the block below.
 ALWAYS_INLINE bool is_below_vacant_slot(const struct page *page, size_t number) {
   return SECURE && page->kind == PAGE_RECORDED &&
-         tag_of(load_relaxed(&page->states[number + 1])) <= SLOT_PENDING &&
+         tag_of(load_relaxed(&page->cells[number + 1].state)) <= SLOT_PENDING &&
          number < page->capacity && !load_relaxed(&page->host_protected);
 }
 
@@ -177,8 +183,4 @@ ALWAYS_INLINE bool slot_above_is_intact(const struct page *page, size_t number) 
 static inline void slot_write_front(const struct page *page, size_t number) {
   uintptr_t slot = slot_start(page, number);
   pattern_fill(slot, slot + LEAST_FRONT_CANARY, page->canary);
-}
-
-ALWAYS_INLINE bool block_poison_is_intact(const struct block *block) {
-  return pattern_is_intact(block->start, block->start + block->size, EVERY_BYTE(POISON_BYTE));
 }

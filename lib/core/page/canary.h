@@ -8,12 +8,19 @@ enum {
   LEAST_FRONT_CANARY = SECURE ? 16 : 0,
   LEAST_REAR_CANARY = SECURE ? 8 : 0,
   MOST_FRONT_CANARY = 256,
-  MOST_REAR_CANARY = 4096,
+  // In a big room, the rear one ends at the first such boundary after so many bytes, so that it
+  // seldom takes a page of memory for itself.
+  REAR_CANARY_BOUNDARY = 4096,
+  LONG_REAR_CANARY = 128,
   POISON_BYTE = 0xdf,
   JUNK_BYTE = 0xbe,
 };
 
 #define EVERY_BYTE(byte) (UINT64_C(0x0101010101010101) * (byte))
+#define POISON EVERY_BYTE(POISON_BYTE)
+
+// What new blocks are filled with, as a pattern. It may be changed at start-up.
+extern HIDDEN uint64_t junk_pattern;
 
 // Eight secret bytes, none of them a value that programs commonly write.
 uint64_t canary_from(uint64_t random);
@@ -28,6 +35,12 @@ ALWAYS_INLINE uintptr_t word_canary_address(uintptr_t slot_end, size_t slack) {
 ALWAYS_INLINE uint64_t word_canary_damage(uintptr_t slot_end, size_t slack, uint64_t canary) {
   size_t reach = max_size(slack, sizeof(uint64_t));
   return (load_word(slot_end - reach) ^ canary) >> (reach - slack) * 8;
+}
+
+// For a new block, whose last bytes must not show the part of the canary that others use.
+ALWAYS_INLINE void word_canary_write(uintptr_t slot_end, size_t slack, uint64_t canary) {
+  size_t reach = max_size(slack, sizeof(uint64_t)), hidden = (reach - slack) * 8;
+  store_word(slot_end - reach, canary >> hidden << hidden);
 }
 
 // Leaves the block's own bytes as they are.
@@ -57,13 +70,13 @@ ALWAYS_INLINE void pattern_fill(uintptr_t start, uintptr_t end, uint64_t pattern
   store_word(end - sizeof word, pattern_at(end, pattern));
 }
 
-// Short blocks are not worth a call.
-ALWAYS_INLINE void fill_block(uintptr_t start, uint8_t byte, size_t size) {
+// A short run is not worth a call, and a secret pattern cannot have one.
+ALWAYS_INLINE void fill_block(uintptr_t start, uint64_t pattern, size_t size) {
   enum { INLINE_FILL_BYTES = 256 };
-  if (size <= INLINE_FILL_BYTES)
-    pattern_fill(start, start + size, EVERY_BYTE(byte));
+  if (size <= INLINE_FILL_BYTES || pattern != EVERY_BYTE(pattern & UINT8_MAX))
+    pattern_fill(start, start + size, pattern);
   else
-    fill_bytes(start, byte, size);
+    fill_bytes(start, (uint8_t)pattern, size);
 }
 
 ALWAYS_INLINE bool pattern_is_intact(uintptr_t start, uintptr_t end, uint64_t pattern) {
@@ -88,3 +101,33 @@ struct damage {
 };
 
 struct damage pattern_damage(uintptr_t start, uintptr_t end, uint64_t pattern);
+
+// The same for whole aligned chunks. Sizes come in no order that the processor could guess, so
+// these take four at a time, which may overlap, and need no branch for up to 64 bytes.
+enum { CHUNK_BYTES = sizeof(word_pair), CHUNK_STEP = 4 * CHUNK_BYTES };
+
+ALWAYS_INLINE word_pair *chunk_at(uintptr_t address) { return (word_pair *)address; }
+
+ALWAYS_INLINE void chunks_fill(uintptr_t start, size_t size, uint64_t pattern) {
+  word_pair pair = {pattern, pattern};
+  for (; unlikely(size > CHUNK_STEP); start += CHUNK_STEP, size -= CHUNK_STEP) {
+    word_pair *four = chunk_at(start);
+    four[0] = four[1] = four[2] = four[3] = pair;
+  }
+  size_t last = size - CHUNK_BYTES, inner = last / 2 & CHUNK_BYTES;
+  *chunk_at(start) = *chunk_at(start + inner) = *chunk_at(start + last - inner) =
+      *chunk_at(start + last) = pair;
+}
+
+ALWAYS_INLINE word_pair chunks_damage(uintptr_t start, size_t size, uint64_t pattern) {
+  word_pair damage = {0, 0};
+  for (; unlikely(size > CHUNK_STEP); start += CHUNK_STEP, size -= CHUNK_STEP) {
+    const word_pair *four = chunk_at(start);
+    damage |= (four[0] ^ pattern) | (four[1] ^ pattern) | (four[2] ^ pattern) | (four[3] ^ pattern);
+  }
+  size_t last = size - CHUNK_BYTES, inner = last / 2 & CHUNK_BYTES;
+  return damage | (*chunk_at(start) ^ pattern) | (*chunk_at(start + inner) ^ pattern) |
+         (*chunk_at(start + last - inner) ^ pattern) | (*chunk_at(start + last) ^ pattern);
+}
+
+ALWAYS_INLINE bool chunk_is_zero(word_pair chunk) { return (chunk[0] | chunk[1]) == 0; }

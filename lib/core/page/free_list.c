@@ -6,7 +6,16 @@
 enum { BATCH_BYTES = 4096, LEAST_BATCH = 4, MOST_BATCH = BATCH_BYTES / MIN_ALIGNMENT };
 
 static enum slot_tag tag_at(const struct page *page, size_t number) {
-  return tag_of(load_relaxed(&page->states[number]));
+  return tag_of(load_relaxed(&page->cells[number].state));
+}
+
+static bool has_raced(const struct page *page, size_t number) {
+  return page->kind == PAGE_PLAIN && load_relaxed(&page->cells[number].extra) & FREED_REMOTELY;
+}
+
+static void blame_race(struct page *page, size_t number) {
+  if (!page->has_raced) blame_racing_frees(page, number);
+  page->has_raced = true;
 }
 
 // The states are the truth. Pending slots may be on their way to thread_free, and are left alone.
@@ -14,7 +23,7 @@ static void rebuild(struct page *page) {
   page->free = page->local_free = 0;
   page->used = 0;
   for (size_t number = page->extent; number > 0; number--) {
-    if (tag_at(page, number) > SLOT_FREE) {
+    if (tag_at(page, number) > SLOT_FREE || has_raced(page, number)) {
       page->used++;
     } else {
       link_write(page, number, page->free, tag_at(page, number));
@@ -27,23 +36,43 @@ static void rebuild(struct page *page) {
 static size_t length_from(const struct page *page, size_t number) {
   size_t length = 0;
   for (; number != 0; number = link_read(page, number))
-    if (number > page->extent || tag_at(page, number) > SLOT_FREE || ++length > page->extent)
+    if (number > page->extent || tag_at(page, number) > SLOT_FREE || has_raced(page, number) ||
+        ++length > page->extent)
       return SIZE_MAX;
   return length;
 }
 
 bool free_lists_are_whole(const struct page *page) {
+  if (page->has_raced) return true;
   size_t ready = length_from(page, page->free), local = length_from(page, page->local_free);
   return ready == SIZE_MAX || local == SIZE_MAX ||
          page->extent == (size_t)page->used + ready + local;
 }
 
 void free_list_repair(struct page *page) {
-  if (tag_at(page, page->free) > SLOT_FREE)
-    blame_racing_frees(page, page->free);
-  else
-    blame_broken_link(page, page->free);
+  size_t number = page->free;
+  if (tag_at(page, number) > SLOT_FREE || has_raced(page, number)) {
+    blame_race(page, number);
+  } else {
+    blame_broken_link(page, number);
+    if (page->kind == PAGE_PLAIN && tag_at(page, number) == SLOT_FREE)
+      chunks_fill(slot_start(page, number), page->poisoned_size, POISON);
+  }
   rebuild(page);
+}
+
+void free_list_sort(struct page *page) {
+  enum { WORTHWHILE_SHARE = 4 };
+  if (page->extent - page->used < page->extent / WORTHWHILE_SHARE) return;
+  size_t next = 0;
+  for (size_t number = page->extent; number > 0; number--) {
+    // Without a branch, which would be mispredicted.
+    slot_state *state = &page->cells[number].state, unused;
+    enum slot_tag tag = tag_of(load_relaxed(state));
+    store_relaxed(tag <= SLOT_FREE ? state : &unused, (slot_state)(next << TAG_BITS | tag));
+    next = tag <= SLOT_FREE ? number : next;
+  }
+  page->free = (uint32_t)next;
 }
 
 void free_list_collect_pending(struct page *page) {
@@ -52,9 +81,9 @@ void free_list_collect_pending(struct page *page) {
   while (!compare_and_swap(&page->thread_free, &seen, seen & ~(uint64_t)REMOTE_HEAD_MASK)) continue;
   size_t first = seen & REMOTE_HEAD_MASK;
   for (size_t number = first, next; number != 0; number = next) {
-    slot_state state = load_relaxed(&page->states[number]);
+    slot_state state = load_relaxed(&page->cells[number].state);
     if (SECURE && unlikely(tag_of(state) != SLOT_PENDING)) {
-      blame_racing_frees(page, number);
+      blame_race(page, number);
       rebuild(page);
       return;
     }
@@ -64,44 +93,43 @@ void free_list_collect_pending(struct page *page) {
       next = 0;
     }
     page->used--;
+    if (page->kind == PAGE_PLAIN) cell_forget_remote_free(&page->cells[number]);
     if (next != 0)
-      store_relaxed(&page->states[number], with_tag(state, SLOT_FREE));
+      store_relaxed(&page->cells[number].state, with_tag(state, SLOT_FREE));
     else
       link_write(page, number, page->local_free, SLOT_FREE);
   }
   if (first) page->local_free = (uint32_t)first;
 }
 
-static void shuffle(uint16_t *order, size_t first, size_t count, uint64_t *random) {
+static void shuffle(uint8_t *order, size_t count, uint64_t *random) {
   enum { BITS_PER_DRAW = 16, DRAWS_PER_WORD = 4 };
   uint64_t bits = 0;
   for (size_t i = 0; i < count; i++, bits >>= BITS_PER_DRAW) {
     if (i % DRAWS_PER_WORD == 0) bits = random_quick(random);
     size_t other = (uint16_t)bits * (i + 1) >> BITS_PER_DRAW;
-    order[i] = (uint16_t)(first + i);
+    order[i] = (uint8_t)i;
     order[i] = order[other];
-    order[other] = (uint16_t)(first + i);
+    order[other] = (uint8_t)i;
   }
 }
 
 void free_list_extend(struct page *page, uint64_t *random) {
   ASSERT(!page->free && !page->local_free && page->extent < page->capacity);
+  // Debug mode is for hunting, not for defence.
+  bool shuffles = SECURE && !debugging();
   size_t count = BATCH_BYTES * page->slot_reciprocal >> RECIPROCAL_SHIFT;
-  count = min_size(max_size(count, SECURE ? LEAST_BATCH : 1), page->capacity - page->extent);
+  count = min_size(max_size(count, shuffles ? LEAST_BATCH : 1), page->capacity - page->extent);
   size_t first = page->extent + 1U, next = 0;
-  uint16_t order[MOST_BATCH];
-  // The links are written in random order, so fetch their lines meanwhile.
-  size_t stride = max_size(page->slot_size, CACHE_LINE);
-  for (uintptr_t at = slot_start(page, first); SECURE && at < slot_start(page, first + count);
-       at += stride)
-    __builtin_prefetch((const void *)at, 1);
-  if (SECURE) shuffle(order, first, count, random);
+  uint8_t order[MOST_BATCH];
+  if (shuffles) shuffle(order, count, random);
+
   // A copy that the compiler knows the stores below cannot change.
   const struct page geometry = {
       .base = page->base, .slot_size = page->slot_size, .link_key = page->link_key};
   bool plain = page->kind == PAGE_PLAIN;
   for (size_t i = count; i-- > 0;) {
-    size_t number = SECURE ? order[i] : first + i;
+    size_t number = first + (shuffles ? order[i] : i);
     if (plain)
       plain_link_write(&geometry, slot_start(&geometry, number), next);
     else

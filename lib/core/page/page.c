@@ -1,17 +1,19 @@
 #include "core/page/page.h"
 
 #include "base/meta.h"
-#include "base/options.h"
 #include "base/os/guard.h"
 #include "base/os/os.h"
 #include "core/memory/footprint.h"
-#include "core/memory/page_map.h"
-#include "core/page/canary.h"
+#include "core/page/blame.h"
+#include "core/page/poison.h"
 #include "core/page/tally.h"
 
+#include <sys/single_threaded.h>
+
 static struct page *new_descriptor(enum page_kind kind, size_t capacity) {
-  size_t records_at = align_up(offsetof(struct page, states) + (capacity + 2) * sizeof(slot_state),
-                               sizeof(struct slot_record));
+  size_t records_at =
+      align_up(offsetof(struct page, cells) + (capacity + 2) * sizeof(union slot_cell),
+               sizeof(struct slot_record));
   size_t size = records_at;
   if (kind != PAGE_PLAIN) size += (capacity + 1) * sizeof(struct slot_record);
   if (kind & HOLDS_ONE_BLOCK) size += sizeof(struct single);
@@ -24,7 +26,7 @@ static struct page *new_descriptor(enum page_kind kind, size_t capacity) {
 }
 
 static size_t most_slots(enum page_kind kind) {
-  size_t each = sizeof(slot_state) + (kind == PAGE_PLAIN ? 0 : sizeof(struct slot_record));
+  size_t each = sizeof(union slot_cell) + (kind == PAGE_PLAIN ? 0 : sizeof(struct slot_record));
   return (META_MAX_SIZE - 2 * sizeof(struct page)) / each;
 }
 
@@ -45,7 +47,7 @@ struct page *page_create(const struct page_plan *plan, struct segment *segment, 
   size_t size = plan->slices * SLICE_BYTES;
   ASSERT(start % SLICE_BYTES == 0 && start >= segment->span.start);
   ASSERT(start + size <= segment->span.start + segment->span.size);
-  bool guard_after = SECURE && options.guard_pages && !(plan->kind & SEALS_FREED);
+  bool guard_after = SECURE && options.guard_pages && !(plan->kind & (GUARDS_SLOTS | HAS_NO_OWNER));
   size_t usable = size - plan->guard_size - (guard_after ? os_page_size : 0);
   size_t capacity = plan->kind & HOLDS_ONE_BLOCK ? 1 : usable / plan->slot_size;
 
@@ -55,6 +57,8 @@ struct page *page_create(const struct page_plan *plan, struct segment *segment, 
   page->start = start;
   page->size = size;
   page->guard_after = guard_after;
+  page->zeroed = plan->zeroed;
+  page->follows_other_blocks = SECURE && page_map_last_tombstone(start).first != 0;
   if (!install_guards(page)) {
     meta_free(page);
     return NULL;
@@ -68,24 +72,61 @@ struct page *page_create(const struct page_plan *plan, struct segment *segment, 
   if (plan->slot_size)
     page->slot_reciprocal = divide_up((size_t)1 << RECIPROCAL_SHIFT, plan->slot_size);
   if (SECURE) page->canary = canary_from(random_next(random));
-  if (SECURE && plan->kind == PAGE_PLAIN) page->link_key = random_next(random);
+  if (SECURE && plan->kind == PAGE_PLAIN) {
+    page->link_key = random_next(random);
+    page->poisoned_size =
+        (uint16_t)min_size(plan->slot_size, align_up(max_size(options.poison, 1), CHUNK_BYTES));
+  }
   return page;
+}
+
+// A guarded page holds memory only in the slots of live blocks, which are counted one by one.
+static size_t active_size(const struct page *page) {
+  return page_has(page, GUARDS_SLOTS) ? 0 : page->size;
 }
 
 void page_open(struct page *page) {
   ASSERT(!page_map_find(page->start) && !page_map_find(page->start + page->size - 1));
   os_lock_lazily(page->start, page->size);
-  FOOTPRINT_ADD(active_bytes, page->size);
+  FOOTPRINT_ADD(active_bytes, active_size(page));
   tally_open(page);
   page_map_set(page->start, page->size, page);
 }
 
-static struct tombstone tombstone_of(const struct page *page) {
-  if (page_has(page, HOLDS_ONE_BLOCK))
-    return (struct tombstone){.first = single_of(page)->start, .size = single_of(page)->size};
-  size_t offset = page->kind == PAGE_PLAIN ? 0 : record_offset(&page->records[1]);
-  if (page->kind == PAGE_RECORDED) offset = LEAST_FRONT_CANARY;
-  return (struct tombstone){.first = slot_start(page, 1) + offset, .slot_size = page->slot_size};
+static struct tombstone tombstone_of(struct page *page) {
+  if (!SECURE || page->extent == 0) return (struct tombstone){0};
+  struct block first = block_in_slot(page, 1);
+  stack_id stack = block_allocation_stack(&first);
+  if (page_has(page, HOLDS_ONE_BLOCK)) return (struct tombstone){first.start, 0, stack, first.size};
+  if (page->kind == PAGE_RECORDED) first.start = first.room_start + LEAST_FRONT_CANARY;
+  return (struct tombstone){.first = first.start, .slot_size = page->slot_size};
+}
+
+static void check_freed_blocks(struct page *page) {
+  if (page->kind != PAGE_RECORDED || load_relaxed(&page->host_protected)) return;
+  for (size_t number = 1; number <= page->extent; number++) {
+    struct block block = block_in_slot(page, number);
+    if (tag_of(block.state) == SLOT_FREE && unlikely(!freed_block_is_intact(&block)))
+      blame_damage(&block, "the quarantine");
+  }
+}
+
+// Such a thread may still be at work on the slot and the page, so both are kept for ever.
+static bool has_racing_free(struct page *page) {
+  if (page->kind != PAGE_PLAIN || __libc_single_threaded) return false;
+  // The owner's own free comes before these loads.
+  __atomic_thread_fence(__ATOMIC_SEQ_CST);
+  for (size_t number = 1; number <= page->extent; number++) {
+    if (likely(!(load_relaxed(&page->cells[number].extra) & FREED_REMOTELY))) continue;
+    if (!page->has_raced) blame_racing_frees(page, number);
+    page->has_raced = true;
+  }
+  return page->has_raced;
+}
+
+bool page_may_go(struct page *page) {
+  if (SECURE) check_freed_blocks(page);
+  return !SECURE || !has_racing_free(page);
 }
 
 void page_destroy(struct page *page, struct thread *counter) {
@@ -93,12 +134,14 @@ void page_destroy(struct page *page, struct thread *counter) {
   ASSERT(page_map_find(page->start) == page && !page->set_aside);
   ASSERT(page->used == 0);
   tally_close(page, counter);
-  FOOTPRINT_SUBTRACT(active_bytes, page->size);
+  FOOTPRINT_SUBTRACT(active_bytes, active_size(page));
   bool usable = !SECURE || remove_guards(page);
+  bool emptied =
+      page_has(page, GUARDS_SLOTS) && !segment->slices.pinned && os_purge(page->start, page->size);
   lock_acquire(&segment->lock);
   page_map_clear(page->start, page->size, tombstone_of(page));
   if (usable && !segment->huge) {
-    slices_give(&segment->slices, page->start, page->size / SLICE_BYTES, true);
+    slices_give(&segment->slices, page->start, page->size / SLICE_BYTES, !emptied);
     segment_publish_dirty(segment);
   }
   lock_release(&segment->lock);

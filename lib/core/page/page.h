@@ -5,22 +5,24 @@
 #include "base/random.h"
 #include "core/memory/segment.h"
 #include "core/page/record.h"
+#include "trace/callers.h"
 
 // Code outside this folder asks for a trait, so that a new kind is one more row below.
 enum page_trait {
   HAS_RECORDS = 1 << 0,     // of where in its slot a block is, and who allocated and freed it
   HOLDS_ONE_BLOCK = 1 << 1, // which a struct single describes
   GUARDS_SLOTS = 1 << 2,    // inaccessible but for the slots of live blocks
-  SEALS_FREED = 1 << 3,     // a quarantined block is inaccessible instead of poisoned
-  HAS_NO_OWNER = 1 << 4,    // whichever thread frees its block releases it
+  HAS_NO_OWNER = 1 << 3,    // whichever thread frees its block releases it
+  GUARDS_WIDELY = 1 << 4,   // for the blocks that debug/policy.h picks
 };
 
 enum page_kind {
   PAGE_PLAIN = 0, // a block starts its slot, and its state gives its size
   PAGE_RECORDED = HAS_RECORDS,
-  PAGE_GUARDED = HAS_RECORDS | GUARDS_SLOTS | SEALS_FREED,
+  PAGE_GUARDED = HAS_RECORDS | GUARDS_SLOTS,
+  PAGE_WIDELY_GUARDED = PAGE_GUARDED | GUARDS_WIDELY,
   PAGE_LARGE = HAS_RECORDS | HOLDS_ONE_BLOCK,
-  PAGE_HUGE = HAS_RECORDS | HOLDS_ONE_BLOCK | SEALS_FREED | HAS_NO_OWNER,
+  PAGE_HUGE = HAS_RECORDS | HOLDS_ONE_BLOCK | HAS_NO_OWNER,
 };
 
 // A slot's state is a tag below a detail. In a plain page the detail is the slack after the block,
@@ -42,6 +44,28 @@ static inline bool is_live(slot_state state) {
 }
 static inline slot_state with_tag(slot_state state, enum slot_tag tag) {
   return (slot_state)((state & ~(unsigned)TAG_MASK) | tag);
+}
+
+// A state and 16 bits more. In a plain page those are the block's caller_id and FREED_REMOTELY; in
+// the others, the block's offset in its slot.
+union slot_cell {
+  struct {
+    slot_state state;
+    uint16_t extra;
+  };
+  uint32_t whole;
+};
+
+// Set with SLOT_PENDING, and cleared when the owner collects the slot. The owner's own free leaves
+// it alone, so in any other state it shows that two threads freed the block at once.
+enum { FREED_REMOTELY = 1 << CALLER_ID_BITS };
+
+ALWAYS_INLINE uint32_t cell_of(slot_state state, size_t extra) {
+  return (uint32_t)extra << 16 | state;
+}
+
+static inline void cell_forget_remote_free(union slot_cell *cell) {
+  store_relaxed(&cell->extra, load_relaxed(&cell->extra) & (FREED_REMOTELY - 1));
 }
 
 // `owner` is a struct thread, with this bit set if the fast path of free must keep out.
@@ -70,6 +94,7 @@ struct page {
   uint32_t slot_size;        // 0 in a single page
   uint32_t room_size;        // of a slot, less its guard
   uint16_t capacity;
+  uint16_t poisoned_size; // of a free plain slot, from its start
   uint8_t kind;
   bool unlisted;       // the region had no record for it
   bool host_protected; // the program has called mprotect on it
@@ -85,6 +110,7 @@ struct page {
   uint16_t extent; // slots that have been on a free list
   uint8_t queue;
   bool set_aside; // in its heap's list of full pages
+  bool has_raced; // two threads freed one of its blocks at once
   bool retired;   // kept although it was left empty
 
   // Written by other threads.
@@ -93,13 +119,15 @@ struct page {
 
   // Fixed, and seldom read.
   bool guard_after;
+  bool zeroed;               // when it was made
+  bool follows_other_blocks; // at the same addresses
   uint8_t region_class;
   uint32_t record;
   struct segment *segment;
   uintptr_t start;
   size_t size;
 
-  slot_state states[]; // capacity + 2; the first and the last stay SLOT_UNUSED
+  union slot_cell cells[]; // capacity + 2; the first and the last stay SLOT_UNUSED
 };
 
 ALWAYS_INLINE bool page_has(const struct page *page, unsigned traits) {
@@ -113,6 +141,7 @@ struct single {
   size_t size;
   uint32_t resizes; // in small steps, by it and the blocks that it was copied from
   bool guarded;     // the block, rather than its canary, touches a guard
+  bool wide;        // and that is a wide one
   bool sealed;      // the room is inaccessible
   bool zeroed;      // when it was made
   bool purged;      // since it was freed; it then does not count as active
@@ -142,12 +171,17 @@ struct page_plan {
   size_t slot_size;
   size_t guard_size; // at the end of each slot, and once more before the first
   size_t slices;
+  bool zeroed;
 };
 
 // A page over the given slices, with no owner and not yet in the page map; NULL on failure.
 struct page *page_create(const struct page_plan *plan, struct segment *segment, uintptr_t start,
                          struct random *random);
 void page_open(struct page *page);
+// For an empty page in no list. Reports what has happened to its freed blocks. False if it has to
+// be kept, unused, for ever.
+bool page_may_go(struct page *page);
+
 // Its slices become free in a segment that is not huge. `counter` gets its count of allocations.
 void page_destroy(struct page *page, struct thread *counter);
 

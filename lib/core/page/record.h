@@ -1,19 +1,26 @@
-// Where a block is in its slot, and who allocated and freed it. Only this file knows the packing.
+// A block's size, and who allocated and freed it. Only this file knows the packing.
 #pragma once
 
+#include "base/assert.h"
 #include "report/error.h"
 
 // Each word has an event, which is a stack below a thread id. Above that, `allocated` has the
-// block's size and `freed` its offset in the slot. Those two mean nothing in a single page.
+// block's weight and its size, which means nothing in a single page. `freed` has the stack that
+// allocated an earlier block in the slot.
 struct slot_record {
   uint64_t allocated, freed;
 };
 
-enum { EVENT_BITS = 44 };
+enum { EVENT_BITS = 42, WEIGHT_BITS = 2, SIZE_SHIFT = 47 };
+
+// In secure mode, how many samples fell on the block, or this if it counts for itself.
+enum { WEIGHT_EXACT = (1 << WEIGHT_BITS) - 1 };
+
 #define EVENT_MASK ((UINT64_C(1) << EVENT_BITS) - 1)
 
 ALWAYS_INLINE uint64_t event_packed(struct event event) {
-  return ((uint64_t)event.tid << STACK_ID_BITS | event.stack) & EVENT_MASK;
+  ASSERT(event.tid >> (EVENT_BITS - STACK_ID_BITS) == 0);
+  return (uint64_t)event.tid << STACK_ID_BITS | event.stack;
 }
 
 ALWAYS_INLINE struct event event_in(uint64_t word) {
@@ -22,11 +29,16 @@ ALWAYS_INLINE struct event event_in(uint64_t word) {
 }
 
 ALWAYS_INLINE size_t record_size(const struct slot_record *record) {
-  return load_relaxed(&record->allocated) >> EVENT_BITS;
+  return load_relaxed(&record->allocated) >> SIZE_SHIFT;
 }
 
-ALWAYS_INLINE size_t record_offset(const struct slot_record *record) {
-  return load_relaxed(&record->freed) >> EVENT_BITS;
+ALWAYS_INLINE unsigned record_weight(const struct slot_record *record) {
+  return load_relaxed(&record->allocated) >> EVENT_BITS & WEIGHT_EXACT;
+}
+
+// 0 if the slot is known to have held no other block.
+ALWAYS_INLINE stack_id record_earlier(const struct slot_record *record) {
+  return (stack_id)(load_relaxed(&record->freed) >> EVENT_BITS);
 }
 
 ALWAYS_INLINE struct event record_allocation(const struct slot_record *record) {
@@ -38,18 +50,22 @@ ALWAYS_INLINE struct event record_free(const struct slot_record *record) {
 }
 
 ALWAYS_INLINE void record_set_allocation(struct slot_record *record, size_t size,
-                                         struct event event) {
-  store_relaxed(&record->allocated, (uint64_t)size << EVENT_BITS | event_packed(event));
+                                         struct event event, unsigned weight) {
+  store_relaxed(&record->allocated, (uint64_t)size << SIZE_SHIFT | (uint64_t)weight << EVENT_BITS |
+                                        event_packed(event));
 }
 
 ALWAYS_INLINE void record_set_free(struct slot_record *record, struct event event) {
   store_relaxed(&record->freed, (load_relaxed(&record->freed) & ~EVENT_MASK) | event_packed(event));
 }
 
-ALWAYS_INLINE void record_write(struct slot_record *record, size_t size, size_t offset,
-                                struct event event) {
-  record_set_allocation(record, size, event);
-  store_relaxed(&record->freed, (uint64_t)offset << EVENT_BITS);
+// For a new block. Of the earlier ones it keeps the last from another stack, which says the most.
+ALWAYS_INLINE void record_write(struct slot_record *record, size_t size, struct event event,
+                                unsigned weight) {
+  stack_id last = record_allocation(record).stack, earlier = record_earlier(record);
+  store_relaxed(&record->freed, (uint64_t)((last != event.stack) | !earlier ? last : earlier)
+                                    << EVENT_BITS);
+  record_set_allocation(record, size, event, weight);
 }
 
 // While a block is live, the place of its free holds the alignment that operator new was given.

@@ -1,8 +1,8 @@
 // What an allocation asks for.
 #pragma once
 
-#include "base/compiler.h"
 #include "base/family.h"
+#include "trace/callers.h"
 
 // Larger requests fail at once, so that adding canaries and rounding cannot overflow.
 #define LARGEST_REQUEST ((size_t)1 << 47)
@@ -14,6 +14,9 @@ struct request {
   size_t reserve;        // room to grow into, if it gets a page to itself
   uint32_t resizes;      // see struct single
   enum family family;
+  caller_id caller; // for a plain block
+  uint8_t weight;   // for a recorded one; see core/page/record.h
+  bool wide_guard;
   bool zeroed;
 };
 

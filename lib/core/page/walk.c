@@ -15,9 +15,14 @@ static bool walk_page(struct walk *walk, struct page *page, bool for_live_blocks
   if (walk->page_start != page->start) walk->last_number = 0;
   walk->page_start = page->start;
   size_t extent = load_relaxed(&page->extent);
+  bool chooses = walk->wants && page->slot_size;
+  if (chooses && !walk->wants(range_at(slot_start(page, 1), max_size(extent, 1) * page->slot_size)))
+    return true;
   if (for_live_blocks && !has_live_blocks(page)) extent = min_size(extent, 1);
   for (size_t number = walk->last_number + 1; number <= extent; number++) {
-    slot_state state = load_relaxed(&page->states[number]);
+    // With the start of the next, which may count as its canary.
+    if (chooses && !walk->wants(range_at(slot_start(page, number), page->room_size + 1))) continue;
+    slot_state state = load_relaxed(&page->cells[number].state);
     if (tag_of(state) == SLOT_UNUSED) continue;
     if (for_live_blocks && !is_live(state) && number % DEAD_SLOTS_PER_VISIT != 1) continue;
     struct block block = block_in_slot(page, number);

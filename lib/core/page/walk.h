@@ -8,6 +8,7 @@ struct walk {
   struct segment_cursor segment;
   uintptr_t page_start;
   size_t last_number;
+  bool (*wants)(struct range memory); // NULL for all
   bool hasty; // passes over what stays locked, since this very thread may hold the lock
 };
 

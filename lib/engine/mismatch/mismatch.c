@@ -1,6 +1,5 @@
 #include "engine/mismatch/mismatch.h"
 
-#include "core/page/blame.h"
 #include "debug/tracked.h"
 #include "engine/mismatch/hidden_operators.h"
 #include "engine/mismatch/replaced_operators.h"
@@ -23,7 +22,7 @@ static bool is_excused(const struct block *block, const struct claim *claim) {
   // No operator delete is built on realloc.
   if (claim->resizes) return false;
   return operator_delete_is_replaced() ||
-         may_come_through(debugging() ? tracked_stack(this_thread.state) : 0,
+         may_come_through(tracked_stack(this_thread.state),
                           claim->family == FAMILY_MALLOC ? HIDDEN_DELETE : HIDDEN_ARRAY);
 }
 

@@ -1,6 +1,6 @@
 // glibc's functions for looking at and tuning the heap.
-#include "core/heap/housekeeping.h"
 #include "core/memory/footprint.h"
+#include "engine/dispatch.h"
 #include "engine/start.h"
 
 #include <errno.h>
@@ -64,9 +64,8 @@ EXPORT int malloc_info(int flags, FILE *stream) {
 // The quarantine stays: it is there to find bugs, and its size is the user's choice.
 EXPORT int malloc_trim(size_t pad) {
   (void)pad;
-  library_ensure_started();
   size_t before = load_relaxed(&footprint.purged_bytes);
-  housekeeping_collect(this_thread.state, true);
+  collect_heaps(true);
   return load_relaxed(&footprint.purged_bytes) != before;
 }
 

@@ -23,7 +23,7 @@ EXPORT void *calloc(size_t count, size_t each) {
   size_t size;
   if (unlikely(__builtin_mul_overflow(count, each, &size))) return fail(ENOMEM);
   void *block = allocate_quickly(size, FAMILY_MALLOC);
-  if (unlikely(!block)) return allocate_in(NULL, &(struct request){.size = size, .zeroed = true});
+  if (unlikely(!block)) return allocate_zeroed_unaligned(size);
   return load_relaxed(&unchecked_memset)(block, 0, size);
 }
 

@@ -9,6 +9,7 @@
 #include "engine/fork.h"
 #include "engine/start.h"
 #include "override/checked/table/table.h"
+#include "override/process/sandbox.h"
 
 #include <sched.h>
 #include <stdarg.h>
@@ -106,6 +107,8 @@ EXPORT long syscall(long number, ...) {
   if (number == SYS_mprotect && (int)word[2] != (PROT_READ | PROT_WRITE))
     protection_note((uintptr_t)word[0], (size_t)word[1]);
   if (number == SYS_execve || number == SYS_execveat) exit_check_before_exec(NULL);
+  if (number == SYS_prctl || number == SYS_seccomp)
+    return sandbox_call(NEXT(syscall), number, word);
   uint64_t flags = clone_flags(number, (uintptr_t)word[0]);
   if (SECURE && flags == CLONE_VM && number != SYS_clone && number != SYS_clone3)
     return table_system_call(NEXT(syscall), number, word);

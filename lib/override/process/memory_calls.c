@@ -1,10 +1,8 @@
 // The calls by which a program changes how our memory behaves, or how much of it there may be.
-#include "base/options.h"
 #include "base/os/os.h"
 #include "core/page/protection.h"
-#include "debug/guarded.h"
-#include "debug/quarantine.h"
 #include "elf/next.h"
+#include "engine/dispatch.h"
 #include "engine/start.h"
 
 #include <sys/mman.h>
@@ -29,10 +27,7 @@ static int follow_limit(int resource, const void *limit, int result) {
   if (result != 0 || !limit || (resource != RLIMIT_AS && resource != RLIMIT_DATA) ||
       !load_acquire(&library_started) || this_thread.locks_held || !threads_know_this_process())
     return result;
-  if (os_read_limits() && debugging()) {
-    guarded_init();
-    quarantine_follow_limit();
-  }
+  if (os_read_limits() && SECURE) follow_address_limit();
   return result;
 }
 

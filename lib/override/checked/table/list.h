@@ -3,6 +3,8 @@
 //   EXPORTED(symbol, the name of its row)
 // A function that libc has in two versions with different parameters must not be exported.
 // clang-format off
+#include "override/checked/table/parameter.h"
+
 
 // A function of libc, and the system call that has the same name and parameters.
 #define KERNEL(name, ...) ROW(name, SYS_##name, __VA_ARGS__) EXPORTED(name, name)
@@ -220,7 +222,7 @@ RAW(execve, TEXT, TEXTS, TEXTS)
 RAW(execveat, VALUE, TEXT, TEXTS, TEXTS)
 ROW(posix_spawn, NO_NUMBER, OUT(pid_t), TEXT, VALUE, VALUE, TEXTS, TEXTS)
 LIBC(system, TEXT)
-KERNEL(prctl, VALUE, BY_REQUEST(USE_PRCTL, 1))
+RAW(prctl, VALUE, BY_REQUEST(USE_PRCTL, 1))
 KERNEL(uname, OUT(struct utsname))
 KERNEL(sysinfo, OUT(struct sysinfo))
 KERNEL(getrusage, VALUE, OUT(struct rusage))

@@ -1,0 +1,34 @@
+// What a freed block holds, so that a later write to it shows. Its rear canary is poisoned too,
+// which keeps that from the slot's next block.
+#pragma once
+
+#include "core/page/block.h"
+
+// A plain slot has its link, and then poison as far as the page says.
+ALWAYS_INLINE void plain_poison_write(const struct page *page, uintptr_t slot, size_t slack) {
+  store_word(word_canary_address(slot + page->slot_size, slack), POISON);
+  chunks_fill(slot, page->poisoned_size, POISON);
+}
+
+ALWAYS_INLINE bool plain_poison_is_intact(const struct page *page, uintptr_t slot) {
+  word_pair damage = {0, load_word(slot + sizeof(uint64_t)) ^ POISON};
+  if (page->poisoned_size > CHUNK_BYTES)
+    damage |= chunks_damage(slot + CHUNK_BYTES, page->poisoned_size - CHUNK_BYTES, POISON);
+  return chunk_is_zero(damage);
+}
+
+// The rest is for recorded blocks. Between the two ends of a big one, it leaves out the OS pages
+// that the program may never have touched.
+void poison_write(const struct block *block);
+
+// In the block and its rear canary.
+struct damage poison_damage(const struct block *block);
+
+// The canary that stays before it.
+static inline struct range freed_front_canary(const struct block *block) {
+  if (page_has(block->page, HOLDS_ONE_BLOCK))
+    return (struct range){front_canary_start(block), block->start};
+  return range_at(block->room_start, LEAST_FRONT_CANARY);
+}
+
+bool freed_block_is_intact(const struct block *block);

@@ -1,0 +1,166 @@
+#include "debug/policy.h"
+
+#include "base/os/guard.h"
+#include "base/sparse_table.h"
+#include "core/memory/footprint.h"
+#include "debug/budget.h"
+#include "debug/guarded.h"
+#include "debug/novelty.h"
+
+// In nanoseconds, measured on a virtual machine.
+enum {
+  MARKER_COST = 4000,
+  MAPPING_COST = 9000,
+  HUGE_COST = 25000,
+  PAGE_COST = 1500,
+  SEAL_COST = 8000,
+  SEALED_PAGE_COST = 30,
+  FORK_COST = 200
+};
+
+enum {
+  // A hot stack has one block in HOT_GAP guarded, which meets a bug on every thousandth pass 99
+  // times in 100 before it has had AMPLE_GUARDS. After that, it only gets what others leave.
+  HOT_GAP = 32,
+  AMPLE_GUARDS = 6000,
+  SHARE_OF_ADDRESS_LIMIT = 512,
+  MOST_GROWTH_IN_PAGES = 4096,
+};
+
+static const struct terms {
+  uint32_t certain_blocks; // of a stack with a new call, whatever the time it takes
+  uint32_t first_blocks;   // of any stack; the n-th after those has the odds first_blocks / n
+  int64_t first_milliseconds, first_per_mille, later_milliseconds, later_per_mille;
+  size_t least_memory, share_of_heap;
+} terms_by_mode[] = {
+    [false] = {0, 2, 2, 4, 1, 2, 1 * MiB, 64},
+    [true] = {4, 16, 30, 40, 40, 15, 8 * MiB, 12},
+};
+
+static struct terms terms;
+static struct sparse_table histories; // by stack
+static struct budget for_first, for_later, for_seals;
+static size_t live_blocks, blocks_ever;
+static uint64_t started_at;
+static size_t least_size;
+
+// It grows by a page a second, so that what lives for ever leaves room for what comes later.
+static size_t memory_budget(void) {
+  size_t growth =
+      min_size((os_milliseconds() - started_at) / 1000, MOST_GROWTH_IN_PAGES) * os_page_size;
+  size_t budget =
+      terms.least_memory + growth + load_relaxed(&footprint.active_bytes) / terms.share_of_heap;
+  return min_size(budget * options.auto_guard_effort,
+                  os_address_space_limit() / SHARE_OF_ADDRESS_LIMIT);
+}
+
+void policy_republish(void) {
+  if (!options.auto_guard) return;
+  store_relaxed(&region_process->guard_budget_bytes, memory_budget());
+  store_relaxed(&region_process->guard_used_bytes, load_relaxed(&live_blocks) * os_page_size);
+}
+
+void policy_init(void) {
+  terms = terms_by_mode[debugging()];
+  terms.certain_blocks *= options.auto_guard_effort;
+  terms.first_blocks *= options.auto_guard_effort;
+  for_first = budget_of(terms.first_milliseconds, terms.first_per_mille);
+  for_later = budget_of(terms.later_milliseconds, terms.later_per_mille);
+  for_seals = budget_of(60, 30);
+  started_at = os_milliseconds();
+  // A program that expects jemalloc may ask for a byte of an empty block.
+  least_size = loader_has_library("libjemalloc");
+
+  policy_republish();
+}
+
+struct stack_history *policy_history(stack_id stack) {
+  return sparse_find(&histories, stack, sizeof(struct stack_history));
+}
+
+static int64_t cost_of(size_t size) {
+  int64_t cost = guard_has_markers() ? MARKER_COST : MAPPING_COST;
+  return (size > LARGEST_GUARDED_SLOT ? HUGE_COST : cost) +
+         (int64_t)(size / os_page_size) * PAGE_COST;
+}
+
+// A guard takes about a page more than the block would, and perhaps a mapping.
+static bool has_room(size_t percent) {
+  return load_relaxed(&live_blocks) * os_page_size < memory_budget() / 100 * percent &&
+         guard_percent_used() < min_size(percent, 180) / 2;
+}
+
+static bool affords_first(const struct stack_history *history, uint32_t blocks, int64_t cost) {
+  if (history->novelty == NOVELTY_CALL && blocks < terms.certain_blocks) {
+    budget_spend(&for_first, cost / 2);
+    return has_room(blocks == 0 ? 400 : 150);
+  }
+  // When the budget runs short, it is kept for what is newest.
+  int64_t reserve = (history->novelty - NOVELTY_CALL) * 20 + (blocks == 0  ? 0
+                                                              : blocks < 4 ? 15
+                                                                           : 35);
+  return has_room(blocks == 0 ? 125 : 100) && budget_try(&for_first, cost, reserve);
+}
+
+static bool affords_later(struct thread *thread, const struct stack_history *history,
+                          uint32_t blocks, int64_t cost) {
+  // A stack whose blocks stay gets few more: four for each doubling.
+  uint32_t most_live = terms.first_blocks + 4 * options.auto_guard_effort * floor_log2(blocks | 1);
+  if (load_relaxed(&history->live) >= (int64_t)most_live || !has_room(75)) return false;
+  int64_t reserve = blocks < terms.first_blocks * HOT_GAP ? 0 : 10;
+  if (load_relaxed(&history->guarded) > AMPLE_GUARDS * options.auto_guard_effort &&
+      random_quick(&thread->quick_random) % HOT_GAP)
+    reserve = 75;
+  return budget_try(&for_later, cost, reserve);
+}
+
+static uint32_t mean_gap(uint32_t blocks) {
+  uint32_t widest = (uint32_t)divide_up(HOT_GAP, options.auto_guard_effort);
+  return (uint32_t)min_size(max_size(blocks / terms.first_blocks, 1), widest);
+}
+
+bool policy_picks(struct thread *thread, struct sighting *sighting, size_t size) {
+  struct stack_history *history =
+      options.auto_guard ? sparse_make(&histories, sighting->stack, sizeof *history) : NULL;
+  if (!history) {
+    sighting->countdown = INT32_MAX;
+    return false;
+  }
+  if (size < least_size) return false;
+  if (load_relaxed(&history->novelty) == NOVELTY_UNKNOWN)
+    store_relaxed(&history->novelty, (uint8_t)novelty_of(sighting->stack));
+
+  uint32_t blocks = load_relaxed(&history->blocks);
+  bool at_new_depth = sighting->countdown == 0;
+  uint32_t passed = at_new_depth ? 1 : mean_gap(blocks);
+  store_relaxed(&history->blocks, (uint32_t)min_size((size_t)blocks + passed, INT32_MAX));
+  // A random gap, so that no pattern of allocations can stay between the guards.
+  sighting->countdown =
+      1 + (int32_t)(random_quick(&thread->quick_random) % (2 * mean_gap(blocks) - 1));
+
+  int64_t cost = cost_of(size);
+  if (blocks < terms.first_blocks) return affords_first(history, blocks, cost);
+  // Beyond the frames that are recorded, this may be another path.
+  if (at_new_depth && debugging()) return has_room(50) && budget_try(&for_first, cost, 80);
+  return affords_later(thread, history, blocks, cost);
+}
+
+void policy_count_live(stack_id stack, int32_t change) {
+  struct stack_history *history = policy_history(stack);
+  add_relaxed(&history->live, change);
+  add_relaxed(&live_blocks, (size_t)change);
+  if (change > 0) {
+    add_relaxed(&history->guarded, 1);
+    add_relaxed(&blocks_ever, 1);
+  }
+  policy_republish();
+}
+
+bool policy_affords_seal(size_t size) {
+  return budget_try(&for_seals, SEAL_COST + (int64_t)(size / os_page_size) * SEALED_PAGE_COST, 0);
+}
+
+void policy_charge_for_fork(void) {
+  int64_t cost = (int64_t)load_relaxed(&blocks_ever) * FORK_COST;
+  budget_spend(&for_later, 4 * cost);
+}

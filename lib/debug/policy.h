@@ -1,0 +1,51 @@
+// Which blocks get a guard when the options name none. A bug belongs to a code path, and a few
+// paths make nearly all blocks. So the first blocks of every stack are guarded, and ever fewer
+// later, within a budget of time and one of memory.
+#pragma once
+
+#include "core/heap/thread.h"
+
+enum { KEPT_PER_STACK = 4 };
+
+// Threads change it without a lock, except `kept`. A lost update costs a guard more or less.
+struct stack_history {
+  uint32_t blocks; // about
+  uint32_t guarded;
+  int32_t live; // of those
+  uint8_t novelty;
+  uint8_t next_kept;
+  uintptr_t kept[KEPT_PER_STACK]; // its last freed guarded blocks, under the quarantine's lock
+};
+
+void policy_init(void);
+
+// NULL, or else empty, unless policy_picks has seen the stack.
+struct stack_history *policy_history(stack_id stack);
+
+// A big block counts for more, since a guard adds less to what it costs anyway.
+ALWAYS_INLINE int32_t policy_weight(size_t size) {
+  enum { BYTES_PER_WEIGHT = 4096, HEAVIEST = 8 };
+  return (int32_t)min_size(1 + size / BYTES_PER_WEIGHT, HEAVIEST);
+}
+
+// For most blocks this is all. If it returns false, ask policy_picks.
+ALWAYS_INLINE bool policy_passes_over(struct sighting *sighting, size_t size) {
+  if (unlikely(sighting->countdown <= policy_weight(size))) return false;
+  sighting->countdown -= policy_weight(size);
+  return true;
+}
+
+bool policy_picks(struct thread *thread, struct sighting *sighting, size_t size);
+
+// For a block that it picked: +1 once it has its guard, and -1 when it is freed.
+void policy_count_live(stack_id stack, int32_t change);
+
+// For a big block that it did not pick: whether there is time to make it inaccessible while it is
+// in quarantine.
+bool policy_affords_seal(size_t size);
+
+// Each fork copies the page tables of guards, so a process that forks often can afford fewer.
+void policy_charge_for_fork(void);
+
+// In a forked child.
+void policy_republish(void);

@@ -1,0 +1,84 @@
+#include "trace/callers.h"
+
+#include "base/sparse_table.h"
+#include "trace/modules.h"
+#include "trace/stack_table.h"
+#include "trace/store.h"
+
+#include <gnu/libc-version.h>
+#include <string.h>
+
+enum { MOST_CALLERS = 1 << CALLER_ID_BITS, MODULES_JUDGED = 1024 };
+enum role { ROLE_UNKNOWN, ROLE_PROGRAM, ROLE_WRAPPER };
+
+uint64_t known_calls[1 << KNOWN_CALL_BITS];
+static uint64_t known_epoch; // the rules_epoch of those
+
+// Written under the store's lock.
+static stack_id stack_by_caller[MOST_CALLERS];
+static struct sparse_table caller_by_stack;
+static uint32_t count = 1;
+static uint8_t roles[MODULES_JUDGED];
+
+static bool is_wrapper(uint64_t frame) {
+  static const char *const names[] = {"libc.so", "ld-", "libstdc++.so", "libc++.so",
+                                      "libc++abi.so"};
+  uint32_t module = (uint32_t)(frame >> MODULE_SHIFT);
+  if (module == 0 || module >= MODULES_JUDGED) return false;
+  if (unlikely(load_relaxed(&roles[module]) == ROLE_UNKNOWN)) {
+    const char *slash = strrchr(module_by_number(module).path, '/');
+    enum role role = ROLE_PROGRAM;
+    for (size_t i = 0; slash && i < COUNT_OF(names); i++)
+      if (name_after(slash + 1, names[i])) role = ROLE_WRAPPER;
+    store_relaxed(&roles[module], (uint8_t)role);
+  }
+  return load_relaxed(&roles[module]) == ROLE_WRAPPER;
+}
+
+// Another module may come to lie where one was unloaded.
+static void forget_if_stale(void) {
+  uint64_t epoch = load_relaxed(&rules_epoch);
+  if (likely(epoch == load_relaxed(&known_epoch))) return;
+  store_relaxed(&known_epoch, epoch);
+  for (size_t i = 0; i < COUNT_OF(known_calls); i++) store_relaxed(&known_calls[i], 0);
+}
+
+struct call_place caller_look_through(struct call_place call, struct stack_cache **cache) {
+  caller_id unused;
+  if (call_is_known(call, &unused)) return call;
+  struct stack stack = stack_by_id(stack_capture(cache));
+  forget_if_stale();
+  for (uint32_t i = 0; i < stack.depth; i++) {
+    if (is_wrapper(stack.frames[i]) && i + 1 < stack.depth) continue;
+    uintptr_t bias = module_by_number((uint32_t)(stack.frames[i] >> MODULE_SHIFT)).load_bias;
+
+    return (struct call_place){bias + code_address(stack.frames[i]), call.sp};
+  }
+  return call;
+}
+
+static caller_id number_for(stack_id stack) {
+  caller_id *caller = stack ? sparse_make(&caller_by_stack, stack, sizeof *caller) : NULL;
+  if (!caller) return 0;
+  if (load_relaxed(caller) == 0 && store_lock()) {
+    if (*caller == 0 && count < MOST_CALLERS) {
+      store_relaxed(&stack_by_caller[count], stack);
+      store_relaxed(caller, (caller_id)count++);
+    }
+    store_unlock();
+  }
+  return load_relaxed(caller);
+}
+
+caller_id caller_identify(struct call_place call) {
+  const struct known_address *known = call.return_address ? rules_find(call.return_address) : NULL;
+  uint64_t frame = known ? known->frame : frame_at(call.return_address);
+  caller_id caller = options.callers ? number_for(stack_table_enter(&frame, 1, true)) : 0;
+  if (!is_wrapper(frame) && !object_contains(&own_library, call.return_address))
+    store_relaxed(place_of_call(call), call.return_address << 16 | caller);
+  return caller;
+}
+
+stack_id stack_of_caller(caller_id caller) {
+  return load_relaxed(&stack_by_caller[caller % MOST_CALLERS]);
+}
