@@ -11,6 +11,7 @@ import recordings
 import snapshots
 import support
 from watching import Case, Subject, heapdump, json_of, programs_of, subject_program, text_of
+from watching import spike_program
 
 LIMIT = (64 if recordings.HAVE_ZLIB else 512) << 10
 
@@ -163,6 +164,29 @@ class Programs(Recorder):
         for key in "live_bytes", "live_blocks", "allocations", "peak_bytes":
             self.assertEqual(sum(site[key] for site in first), sum(site[key] for site in last))
         self.assertIn("(smaller sites)", text_of("sites", self.file, "--at=0"))
+
+
+@support.needs_checks
+@support.needs_libdw
+class Culprits(Recorder):
+    def leader(self, *flags):
+        site = json_of("sites", self.file, *flags)["sites"][0]
+        return site["frames"][0]["function"], site
+
+    def test_peak_and_churn_are_named_even_if_no_sample_saw_them(self):
+        self.record("--every=600", "--", spike_program(), 10000)
+        name, site = self.leader("--sort=peak")
+        self.assertEqual((name, site["live_bytes"], site["allocated_bytes"]), ("spike", 0, 10**7))
+        self.assertAlmostEqual(site["peak_bytes"] / 10**7, 1, delta=0.05)
+        self.assertEqual(self.leader("--at=peak")[1]["live_bytes"], site["peak_bytes"])
+        name, site = self.leader("--sort=temporary")
+        self.assertEqual((name, site["temporary_blocks"]), ("churn", 50000))
+        self.assertEqual(self.leader()[0], "keep")
+
+    def test_secure_mode_gives_estimates(self):
+        self.record("--", "--mode=secure", spike_program())
+        self.assertIs(json_of("sites", self.file)["estimated"], True)
+        self.assertEqual(self.leader("--sort=peak")[0], "spike")
 
 
 class Size(Recorder):
