@@ -65,6 +65,13 @@ struct context {
     int (*function)(void *); // of a clone
     void *argument;
   } fork;
+
+  // While one instruction is let through to watched pages.
+  struct {
+    uintptr_t pages[2];
+    size_t page_count;
+    uint64_t signal_mask;
+  } step;
 };
 
 extern HIDDEN THREAD_LOCAL struct context this_thread;

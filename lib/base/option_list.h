@@ -11,6 +11,7 @@
   OPTION(junk, SIZE, "4K", "SIZE", "how much of each new block is filled with junk")               \
   OPTION(check_libc, FLAG, "1", "0|1", "check the heap arguments of memcpy, strcpy and the like")  \
   OPTION(check_overlap, FLAG, "1", "0|1", "report overlapping arguments of memcpy and the like")   \
+  OPTION(check_output, FLAG, "0", "0|1", "report uninitialised bytes sent to a file or socket")    \
   OPTION(alloc_dealloc_mismatch, FLAG, "1", "0|1", "report mixed malloc, new and new[]")           \
   OPTION(new_delete_type_mismatch, FLAG, "1", "0|1",                                               \
          "report a delete of the wrong size or alignment")                                         \
@@ -25,7 +26,8 @@
   OPTION(guard_align, POWER, "16", "1-4096", "alignment of guarded blocks; 1 is byte-exact")       \
   OPTION(guard_sample, NUMBER, "0", "0-1000000000", "guard about one block in this many")          \
   OPTION(guard_size, RANGE, "", "MIN-MAX", "guard the blocks of these sizes")                      \
-  OPTION(guard_site, HEX, "", "ID", "guard the blocks from this allocation site")                  \
+  OPTION(guard_site, SITES, "", "ID", "guard the blocks from this allocation site, or ID+ID")      \
+  OPTION(watch_padding, CHOICE, "none", "none|sites|all", "single-step to guard the padding too")  \
   OPTION(guard_budget, SIZE, "0", "SIZE", "memory for guarded blocks; 0 is half of the RAM")       \
   OPTION(guard_pages, FLAG, "0", "0|1", "put a guard after every page of blocks")                  \
   OPTION(guard_markers, FLAG, "1", "0|1", "use the kernel's guard markers rather than mprotect")   \
@@ -33,7 +35,7 @@
   OPTION(exitcode, NUMBER, "1", "0-255", "exit status after errors or leaks")                      \
   OPTION(log_path, PATH, "", "FILE", "append reports to this file; %p is the process id")          \
   OPTION(log_format, CHOICE, "text", "text|json|hunt",                                             \
-         "form of the reports; hunt is for the launcher")                                          \
+         "form of the reports; hunt is for --thorough")                                            \
   OPTION(suppressions, PATHS, "", "FILE", "errors and leaks not to report; may be repeated")       \
   OPTION(gen_suppressions, FLAG, "0", "0|1", "end each report with a suppression for it")          \
   OPTION(trace_children, FLAG, "1", "0|1", "check the programs that this one starts too")          \

@@ -12,6 +12,7 @@ enum option_type {
   TYPE_POWER,
   TYPE_SIZE,
   TYPE_HEX,
+  TYPE_SITES,
   TYPE_PATH,
   TYPE_PATHS,
   TYPE_RANGE
@@ -157,6 +158,17 @@ static bool parse_hex(struct word word, uint64_t *field) {
   return true;
 }
 
+// Takes ID+ID+..., in which 0 is none.
+static bool parse_sites(struct word word, option_SITES *sites) {
+  uint64_t id = 0;
+  size_t count = 0;
+  for (struct word rest = word; rest.length > 0;)
+    if (!parse_hex(take_until(&rest, '+'), &id) || ++count > MOST_OPTION_SITES) return false;
+  for (sites->count = 0; word.length > 0;)
+    if (parse_hex(take_until(&word, '+'), &id) && id) sites->ids[sites->count++] = id;
+  return true;
+}
+
 static bool parse_path(struct word word, option_PATH field) {
   if (word.length >= OPTION_PATH_BYTES) return false;
   struct text path = text_in(field, OPTION_PATH_BYTES);
@@ -188,6 +200,7 @@ static bool parse_value(struct options *into, const struct option_row *row, stru
   case TYPE_POWER: return parse_number(value, row, field);
   case TYPE_SIZE: return parse_size(value, field);
   case TYPE_HEX: return parse_hex(value, field);
+  case TYPE_SITES: return parse_sites(value, field);
   case TYPE_RANGE: return parse_range(value, field);
   case TYPE_PATH: return parse_path(value, field);
   case TYPE_PATHS: return parse_paths(value, field);
@@ -203,6 +216,7 @@ static void add_expectation(struct text *message, const struct option_row *row, 
       [TYPE_POWER] = "a power of two in ",
       [TYPE_SIZE] = "a size such as 4096, 64K or 16M",
       [TYPE_HEX] = "the hexadecimal id from a report",
+      [TYPE_SITES] = "the hexadecimal id from a report, or up to 64 joined by +",
       [TYPE_PATH] = "a path shorter than 1024 bytes",
       [TYPE_PATHS] = "a path shorter than 1024 bytes, and 16 of them at most",
       [TYPE_RANGE] = "MIN-MAX, such as 100-4K",

@@ -6,10 +6,16 @@
 
 enum mode { MODE_SECURE, MODE_DEBUG, MODE_GUARD };
 enum guard_side { GUARD_ABOVE, GUARD_BELOW };
+enum watch_padding { WATCH_NONE, WATCH_SITES, WATCH_ALL };
 enum on_error { ON_ERROR_ABORT, ON_ERROR_EXIT, ON_ERROR_CONTINUE, ON_ERROR_PAUSE };
 enum log_format { LOG_TEXT, LOG_JSON, LOG_HUNT };
 
-enum { OPTION_PATH_BYTES = 1024, MOST_OPTION_PATHS = 16, MAX_STACK_DEPTH = 64 };
+enum {
+  OPTION_PATH_BYTES = 1024,
+  MOST_OPTION_PATHS = 16,
+  MOST_OPTION_SITES = 64,
+  MAX_STACK_DEPTH = 64
+};
 
 typedef bool option_FLAG;
 typedef uint32_t option_CHOICE;
@@ -23,6 +29,10 @@ typedef struct {
   size_t count;
   option_PATH paths[MOST_OPTION_PATHS];
 } option_PATHS;
+typedef struct {
+  size_t count;
+  uint64_t ids[MOST_OPTION_SITES];
+} option_SITES;
 typedef struct {
   bool given;
   size_t min, max;
@@ -52,6 +62,12 @@ void options_expand_path(struct text *out, const char *path);
 
 // Fills `options` from `settings`, which may be NULL, anchors its paths and write-protects it.
 void options_init(const char *settings);
+
+static inline bool options_name_site(uint64_t id) {
+  for (size_t i = 0; i < options.guard_site.count; i++)
+    if (options.guard_site.ids[i] == id) return true;
+  return false;
+}
 
 // Whether blocks carry stacks and go through the quarantine.
 static inline bool debugging(void) { return SECURE && options.mode != MODE_SECURE; }

@@ -7,8 +7,10 @@
 enum { STACK_WORDS_SEARCHED = 32, LEAF_BYTES_SEARCHED = 64, BLOCK_BYTES_SEARCHED = 4096 };
 
 // An offset changes the low half, and the processor may drop the top byte.
-static bool is_made_of(uintptr_t pointer, uint8_t byte) {
-  return (pointer ^ EVERY_BYTE(byte)) << 8 >> 40 == 0;
+static bool is_made_of(uintptr_t pointer, uint64_t pattern) {
+  for (uintptr_t phase = 0; phase < sizeof pattern; phase++)
+    if ((pointer ^ pattern_at(phase, pattern)) << 8 >> 40 == 0) return true;
+  return false;
 }
 
 static bool find_freed(uintptr_t address, struct block *block) {
@@ -22,7 +24,7 @@ static bool find_unwritten(uintptr_t address, struct block *block) {
     return false;
   uintptr_t end = min_size(block->start + block->size, address + BLOCK_BYTES_SEARCHED);
   for (; address + sizeof(uint64_t) <= end; address += sizeof(uint64_t))
-    if (load_word(address) == EVERY_BYTE(JUNK_BYTE)) return true;
+    if (load_word(address) == pattern_at(address, junk_pattern)) return true;
   return false;
 }
 
@@ -51,11 +53,11 @@ void bad_pointer_explain(const siginfo_t *signal, const void *context) {
   if (operands.branches_through_first && find_freed(pointers[0], &block))
     pointers[1] = EVERY_BYTE(POISON_BYTE);
   if (operands.branches_through_first && find_unwritten(pointers[0], &block))
-    pointers[1] = EVERY_BYTE(JUNK_BYTE);
+    pointers[1] = junk_pattern;
 
   for (size_t i = 0; i < COUNT_OF(operands.pointers); i++) {
-    bool freed = is_made_of(pointers[i], POISON_BYTE);
-    if (!freed && !is_made_of(pointers[i], JUNK_BYTE)) continue;
+    bool freed = is_made_of(pointers[i], EVERY_BYTE(POISON_BYTE));
+    if (!freed && !is_made_of(pointers[i], junk_pattern)) continue;
     struct error error = {0};
     if (find_source(context, freed ? find_freed : find_unwritten, &block))
       error.block = error_about(&block).block;

@@ -17,7 +17,7 @@ static size_t budget, spent;
 
 void guarded_init(void) {
   guarding = debugging() && (options.mode == MODE_GUARD || options.guard_sample ||
-                             options.guard_size.given || options.guard_site);
+                             options.guard_size.given || options.guard_site.count);
   budget = options.guard_budget || guarding ? options.guard_budget : SIZE_MAX;
   struct sysinfo machine;
   if (budget == 0)
@@ -40,7 +40,7 @@ bool guarded_is_wanted(struct thread *thread, size_t size, stack_id stack) {
   const option_RANGE *sizes = &options.guard_size;
   return options.mode == MODE_GUARD || (options.guard_sample && is_sampled(thread)) ||
          (sizes->given && size >= sizes->min && size <= sizes->max) ||
-         (options.guard_site && stack && stack_by_id(stack).site_id == options.guard_site);
+         (options.guard_site.count && stack && options_name_site(stack_by_id(stack).site_id));
 }
 
 // What a guard costs is the rounding to whole pages, which for a big block is little.

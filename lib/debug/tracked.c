@@ -4,6 +4,7 @@
 #include "core/heap/allocate.h"
 #include "core/heap/single.h"
 #include "debug/guarded.h"
+#include "debug/hunt/watch.h"
 #include "debug/policy.h"
 #include "debug/profile.h"
 
@@ -42,13 +43,15 @@ void *tracked_allocate(struct heap *heap, const struct request *request, stack_i
   bool wanted = request->wide_guard ||
                 (unlikely(guarding) && guarded_is_wanted(heap->thread, request->size, stack));
   struct block block;
-  bool guarded = wanted && guarded_take(heap, request, &block);
+  bool watched = wanted && watching() && watch_take(heap, request, stack, &block);
+  bool guarded = watched || (wanted && guarded_take(heap, request, &block));
   if (!guarded && !take(heap, request, &block)) return NULL;
   ASSERT_EXPENSIVE(!request->zeroed ||
                    pattern_is_intact(block.start, block.start + min_size(block.size, 64 * KiB), 0));
   if (!request->zeroed) fill_with_junk(block.start, block.size);
   block_activate(&block, request, (struct event){stack, heap->thread->tid});
 
+  if (watched) watch_begin(&block, stack);
   count_allocation(debug, &block, stack, request->weight);
   if (guarded) sites_count(&debug->sites, stack, SITE_GUARDS, (struct site_amount){0});
   if (guarded && request->wide_guard) policy_count_live(stack, 1);
@@ -68,6 +71,7 @@ static void count_free(struct thread *thread, const struct block *block) {
 
 void tracked_release(struct thread *thread, const struct block *block, stack_id stack) {
   ASSERT(is_live(block->state));
+  if (watching()) watch_end(block);
   record_set_free(record_of_block(block),
                   (struct event){stack, thread ? thread->tid : os_thread_id()});
   count_free(thread, block);
@@ -81,6 +85,7 @@ void tracked_release(struct thread *thread, const struct block *block, stack_id 
 void tracked_resize(struct thread *thread, struct block *block, size_t size, stack_id stack,
                     const char *function) {
   size_t old_size = block->size;
+  if (watching()) watch_end(block);
   unsigned weight =
       profile_weigh_growth(thread, record_weight(record_of_block(block)), old_size, size);
   count_free(thread, block);

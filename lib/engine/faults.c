@@ -6,6 +6,7 @@
 #include "debug/bad_pointer.h"
 #include "debug/check.h"
 #include "debug/fault.h"
+#include "debug/hunt/watch.h"
 #include "elf/next.h"
 #include "engine/masks.h"
 #include "report/report.h"
@@ -95,6 +96,7 @@ static bool claim(const siginfo_t *signal, const ucontext_t *context) {
 }
 
 static void on_fault(int number, siginfo_t *signal, void *context) {
+  if (watching() && watch_claim(signal, context)) return;
   if (claim(signal, context) || put_off(signal, context)) return;
   bool wild =
       signal->si_code == SI_KERNEL || (signal->si_code > 0 && (uintptr_t)signal->si_addr >> 48);
@@ -122,6 +124,7 @@ void faults_install_handler(void) {
 void faults_across_fork(enum fork_stage stage) {
   if (stage == FORK_CHILD && installed_in) installed_in = os_process_id();
   lock_across_fork(&lock, stage);
+  if (watching()) watch_across_fork(stage);
 }
 
 bool process_owns_heap(void) { return SECURE && load_relaxed(&installed_in) == os_process_id(); }

@@ -3,6 +3,7 @@
 #include "base/os/guard.h"
 #include "base/os/os.h"
 #include "debug/guarded.h"
+#include "debug/hunt/unwritten.h"
 #include "debug/policy.h"
 #include "debug/tracked.h"
 #include "elf/bindings.h"
@@ -57,6 +58,7 @@ static void start_layers(void) {
   sites_init();
   report_init();
   if (SECURE) faults_install_handler();
+  unwritten_init();
   tally_publish_classes();
   threads_init();
   if (!SECURE) return;

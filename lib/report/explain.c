@@ -188,12 +188,16 @@ static void explain_bad_pointer(struct description *description, const struct er
   bool freed = error->kind == ERROR_USE_AFTER_FREE;
   text_format(&description->summary, "the program followed a pointer that it read from %s",
               freed ? "a freed block" : "uninitialised heap memory");
-  description_add_note(
-      description, "%s is filled with the byte 0x%x, and the pointer is made of it.%s",
-      freed ? "Freed memory" : "New memory", (unsigned)(error->address >> 40 & 0xff),
-      error->block.start ? " The block shown is the likely source: a register or a "
-                           "local variable points to it."
-                         : "");
+  char filler_bytes[32];
+  struct text filler = text_in(filler_bytes, sizeof filler_bytes);
+  text_format(&filler, !freed && options.check_output ? "secret bytes" : "the byte 0x%x",
+              (unsigned)(error->address >> 40 & 0xff));
+  description_add_note(description, "%s is filled with %s, and the pointer is made of that.%s",
+                       freed ? "Freed memory" : "New memory", filler.bytes,
+                       error->block.start
+                           ? " The block shown is the likely source: a register or a "
+                             "local variable points to it."
+                           : "");
   if (!freed) return;
   text_add(&description->rerun_purpose, "stop at the read of the freed block");
   text_add(&description->rerun_options, "mode=guard");
@@ -342,7 +346,8 @@ static void suggest_guarding_site(struct description *description, const struct 
     if (options.guard_side == GUARD_BELOW) text_add(settings, ":guard_side=above");
     size_t alignment = max_size(USUAL_ALIGNMENT, options.guard_align);
     if (error->address - block->start < align_up(block->size, alignment))
-      text_add(settings, ":guard_align=1");
+      // The other guarded blocks would be misaligned too.
+      text_add(settings, ":guard_align=1:auto_guard=0");
   }
   // Or the rerun would end at an earlier error.
   if (options.on_error == ON_ERROR_CONTINUE) text_add(settings, ":on_error=continue");

@@ -83,7 +83,7 @@ class Wording(report_scenes.SceneTest):
     @support.needs_libdw
     def test_the_last_lines_stop_at_the_instruction(self):
         for words, extra, label in [
-            ("scribble 13", ":guard_align=1", "scribble"),
+            ("scribble 13", ":guard_align=1:auto_guard=0", "scribble"),
             ("scribble 16", "", "scribble"),
             ("scribble -1", ":guard_side=below", "scribble"),
             ("write-after-free", "", "stale"),

@@ -8,7 +8,7 @@ from thorough import hunting
 class Gdb(hunting.HuntTest):
     def test_stops_in_the_programs_frame_after_each_report(self):
         commands = "print block[0]\ncontinue\ncontinue\n"
-        result = self.launch("--gdb --mode=guard --guard-align=1", "write-padding free-twice crash", input=commands)
+        result = self.launch("--gdb --guard-align=1", "write-padding free-twice crash", input=commands)
         if "ptrace" in result.stderr:
             self.skipTest("gdb may not trace here")
         self.assertRegex(result.stderr, "(?s)ERROR: heap-buffer-overflow.*ERROR: double-free")

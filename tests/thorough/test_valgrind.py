@@ -24,7 +24,7 @@ class Suppressions(hunting.HuntTest):
             "measure-freed": entry("Memcheck:Addr1", "fun:__strnlen_avx2", "...", "fun:main"),
         }.items():
             with self.subTest(scene):
-                result = self.suppressing(contents, scene, "--mode=guard")
+                result = self.suppressing(contents, scene)
                 self.assertEqual((result.stderr, result.returncode), ("", 0))
 
     def test_entries_that_do_not(self):
@@ -47,10 +47,10 @@ class Suppressions(hunting.HuntTest):
         self.assertEqual((result.stderr, result.returncode), ("", 0))
 
     def test_generated_ones_work(self):
-        scenes = "free-twice read-freed measure-freed write-padding leak"
-        records = self.records("--gen-suppressions=all --leak-check=yes --mode=guard", scenes)
+        scenes = "free-twice read-freed measure-freed write-padding send-unwritten leak"
+        records = self.records("--gen-suppressions=all --leak-check=yes --check-output", scenes)
         contents = "\n".join(record["suppression"] for record in records if record["type"] == "error")
-        result = self.suppressing(contents, scenes, "--mode=guard")
+        result = self.suppressing(contents, scenes, "--check-output")
         self.assertEqual((result.stderr, result.returncode), ("", 0))
 
 

@@ -13,7 +13,7 @@ import support
 LIBRARY = support.LIBRARY.with_name("libheapward.so.1")
 NOBODY = 65534
 COMPLETION = Path("/usr/share/bash-completion/bash_completion")
-LAUNCHERS_OWN = {"gdb", "force", "quiet", "verbose", "version"}
+LAUNCHERS_OWN = {"thorough", "gdb", "force", "quiet", "verbose", "version"}
 needs_root = unittest.skipUnless(os.getuid() == 0, "needs root")
 
 

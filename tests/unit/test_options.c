@@ -23,13 +23,13 @@ static bool parse(const char *settings) {
 
 static void every_type_and_separator_is_read(void **state) {
   (void)state;
-  assert_true(parse(" Mode=GUARD,quarantine=2MiB:leaks\tguard-size=100-4K guard_site=0xAb\n"
+  assert_true(parse(" Mode=GUARD,quarantine=2MiB:leaks\tguard-size=100-4K guard_site=0xAb+c\n"
                     "log_path='a b:c' stats=off stack_depth=3 stack_depth=64"));
   assert_int_equal(parsed.mode, MODE_GUARD);
   assert_int_equal(parsed.quarantine, 2 * MiB);
   assert_true(parsed.leaks && !parsed.stats);
   assert_true(parsed.guard_size.min == 100 && parsed.guard_size.max == 4096);
-  assert_int_equal(parsed.guard_site, 0xab);
+  assert_true(parsed.guard_site.count == 2 && parsed.guard_site.ids[0] == 0xab);
   assert_string_equal(parsed.log_path, "a b:c");
   assert_int_equal(parsed.stack_depth, 64);
 }

@@ -26,10 +26,14 @@ static const struct launcher_flag {
   const char *short_name, *name, *help;
   size_t offset;
 } launcher_flags[] = {
+    {NULL, "--thorough", "find all that can be found, in two to four runs",
+     offsetof(struct command_line, thorough)},
     {NULL, "--gdb", "stop in gdb at each error", offsetof(struct command_line, gdb)},
     {NULL, "--force", "run a program that cannot be checked", offsetof(struct command_line, force)},
-    {"-q", "--quiet", "print nothing but bugs", offsetof(struct command_line, quiet)},
-    {"-v", "--verbose", "accepted for Valgrind's sake", offsetof(struct command_line, verbose)},
+    {"-q", "--quiet", "with --thorough, print nothing but bugs",
+     offsetof(struct command_line, quiet)},
+    {"-v", "--verbose", "with --thorough, always say what was covered",
+     offsetof(struct command_line, verbose)},
 };
 
 static struct options chosen;
@@ -126,6 +130,12 @@ static void add_to(char **settings, struct options *parsed, const char *name, co
   free(setting);
   free(*settings);
   *settings = longer;
+}
+
+void settings_add(char **settings, const char *name, const char *value) {
+  static struct options unused;
+  current_flag = name;
+  add_to(settings, &unused, name, value);
 }
 
 static void add_setting(char **settings, const char *name, const char *value) {
@@ -239,9 +249,14 @@ static bool take_launcher_flag(struct command_line *line) {
 }
 
 static void settle(struct command_line *line) {
+  current_flag = "--thorough";
+  if (line->thorough && line->gdb) refuse_flag("it cannot be combined with --gdb");
+  if (line->thorough && !SECURE) refuse_flag("this Heapward was built without checks");
+  if (line->thorough && chosen.mode == MODE_SECURE) refuse_flag("it needs debug or guard mode");
   // Valgrind goes on after an error, and so does a debugger's user. Any on_error still wins.
   if (!has_valgrind_flag && !line->gdb) return;
-  char *settings = formatted("on_error=continue%s%s", line->settings[0] ? ":" : "", line->settings);
+  char *settings = formatted("on_error=continue%s%s%s", line->gdb ? ":" AMPLE_GUARDS : "",
+                             line->settings[0] ? ":" : "", line->settings);
   free(line->settings);
   line->settings = settings;
 }

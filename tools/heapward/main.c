@@ -1,10 +1,11 @@
 // heapward [OPTIONS] PROGRAM [ARGS]: sets up the preload and becomes the program, whose process id,
-// signals and exit status are therefore the caller's to see.
+// signals and exit status are therefore the caller's to see. Only --thorough stays, as its parent.
 #include "heapward/flags.h"
 #include "heapward/gdb.h"
 #include "heapward/message.h"
 #include "heapward/preload.h"
 #include "heapward/program.h"
+#include "heapward/thorough/thorough.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -50,6 +51,10 @@ static int run(const struct command_line *line, const char *path) {
   if (line->gdb)
     return access(path, X_OK) == 0 ? gdb_run(line, path) : explain_failure(path, errno);
   if (!preload_library()) return EXIT_CANNOT_RUN;
+  if (line->thorough) {
+    int status = access(path, X_OK) == 0 ? thorough_run(line, path) : -errno;
+    return status < 0 ? explain_failure(path, -status) : status;
+  }
   if (line->settings[0]) setenv("HEAPWARD_OPTIONS", line->settings, true);
   // Unlike execv, this gives a script without a #! line to the shell.
   execvp(path, line->command);

@@ -87,6 +87,18 @@ arch_fault_operands(const siginfo_t *signal, const ucontext_t *context, read_tes
       .pointers = {signal->si_code == SEGV_MAPERR ? (uintptr_t)signal->si_addr : 0}};
 }
 
+// Only a tracer can step this processor.
+enum { ARCH_CAN_STEP = false };
+
+static inline size_t arch_access_width(const ucontext_t *context, read_test *can_read) {
+  (void)context, (void)can_read;
+  return 1;
+}
+
+static inline void arch_set_stepping(ucontext_t *context, bool stepping) {
+  (void)context, (void)stepping;
+}
+
 static inline uintptr_t arch_slot_of_call(uintptr_t return_address, read_test *can_read) {
   (void)return_address, (void)can_read;
   return 0;

@@ -41,6 +41,11 @@ struct fault_operands {
 static inline struct fault_operands
 arch_fault_operands(const siginfo_t *signal, const ucontext_t *context, read_test *can_read);
 
+// The fewest bytes that the instruction can be touching in one piece.
+static inline size_t arch_access_width(const ucontext_t *context, read_test *can_read);
+// Whether SIGTRAP is to follow the next instruction. It does nothing unless ARCH_CAN_STEP.
+static inline void arch_set_stepping(ucontext_t *context, bool stepping);
+
 // The slot, as of the GOT, that the call before `return_address` goes through; 0 if that is
 // unknown.
 static inline uintptr_t arch_slot_of_call(uintptr_t return_address, read_test *can_read);

@@ -112,6 +112,53 @@ arch_fault_operands(const siginfo_t *signal, const ucontext_t *context, read_tes
   return found;
 }
 
+enum { ARCH_CAN_STEP = true };
+
+static inline void arch_set_stepping(ucontext_t *context, bool stepping) {
+  enum { TRAP_FLAG = 0x100 };
+  greg_t *flags = &context->uc_mcontext.gregs[REG_EFL];
+  *flags = stepping ? *flags | TRAP_FLAG : *flags & ~TRAP_FLAG;
+}
+
+// For the opcode after 0x0f. `prefix` is 0, 0x66, 0xf3 or 0xf2.
+static inline size_t two_byte_width(uint8_t opcode, uint8_t prefix, size_t operand) {
+  if (opcode == 0xb7 || opcode == 0xbf) return 2;                             // movzx, movsx
+  if (opcode >> 4 == 4 || opcode == 0xaf || opcode == 0xb1 || opcode == 0xc1) // cmov, imul, atomics
+    return operand;
+  if (opcode == 0x10 || opcode == 0x11 || opcode == 0x58 || opcode == 0x59 || opcode >> 2 == 0x17)
+    return prefix == 0xf3 ? 4 : prefix == 0xf2 ? 8 : 16; // moves and arithmetic of floats
+  if (opcode == 0x28 || opcode == 0x29 || opcode == 0x6f || opcode == 0x7f)
+    return opcode > 0x29 && !prefix ? 8 : 16;
+  if (opcode == 0x6e || opcode == 0x7e) return prefix == 0xf3 || operand == 8 ? 8 : 4; // movd, movq
+  return opcode == 0xd6 || (opcode & 0xfa) == 0x12 ? 8 : 1; // halves of a vector
+}
+
+// Only the usual opcodes are known. The rest, masked ones among them, count as one byte.
+static inline size_t arch_access_width(const ucontext_t *context, read_test *can_read) {
+  enum { REX = 0x40, REX_WIDE = 8, VEX2 = 0xc5, VEX3 = 0xc4, ESCAPE = 0x0f, LONGEST = 15 };
+  static const uint8_t vector_prefixes[] = {0, 0x66, 0xf3, 0xf2};
+  const uint8_t *at = (const uint8_t *)context_register(context, REGISTER_IP);
+  if (!can_read((uintptr_t)at) || !can_read((uintptr_t)at + LONGEST)) return 1;
+  size_t operand = 4;
+  uint8_t prefix = 0;
+  for (; is_legacy_prefix(*at); at++) {
+    if (*at == 0x66) operand = 2;
+    if (*at > 0xf0 || (*at == 0x66 && !prefix)) prefix = *at;
+  }
+  if ((*at & 0xf0) == REX && *at++ & REX_WIDE) operand = 8;
+  uint8_t opcode = *at++;
+  if (opcode == ESCAPE) return two_byte_width(*at, prefix, operand);
+  if (opcode == VEX2) return two_byte_width(at[1], vector_prefixes[at[0] & 3], 1);
+  if (opcode == VEX3)
+    return (at[0] & 0x1f) == 1 ? two_byte_width(at[2], vector_prefixes[at[1] & 3], 1) : 1;
+  if (opcode == 0x63) return min_size(operand, 4); // movsxd
+  // In these, the lowest bit chooses between a byte and the operand's size.
+  bool is_sized = (opcode < 0x40 && (opcode & 7) < 4) || (opcode >= 0x80 && opcode <= 0x8b) ||
+                  (opcode >= 0xa4 && opcode <= 0xaf) || opcode == 0x69 || opcode == 0x6b ||
+                  opcode == 0xc7 || opcode == 0xf7 || opcode == 0xff;
+  return is_sized && opcode & 1 ? operand : 1;
+}
+
 // The address that the four bytes before `end` give, relative to it.
 static inline const uint8_t *relative_target(const uint8_t *end) {
   int32_t distance;

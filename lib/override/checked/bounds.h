@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/page/block.h"
+#include "debug/hunt/watch.h"
 
 #include <stdio.h>
 
@@ -61,6 +62,15 @@ ALWAYS_INLINE bool is_plain_stream(const FILE *stream) {
   return stream && fits(stream, 1) &&
          (!(load_relaxed(&stream->_flags) & HAS_CALLERS_BUFFER) ||
           is_outside_heap(load_relaxed(&stream->_IO_buf_base)));
+}
+
+// These two go around a call that may hand the block at `pointer` to the kernel.
+static inline void open_for_kernel(const void *pointer) {
+  if (watching()) watch_open_for_call(pointer);
+}
+
+static inline void close_after_kernel(void) {
+  if (watching()) watch_close_after_call();
 }
 
 static inline size_t bytes_in(size_t count, size_t unit) {

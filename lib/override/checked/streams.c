@@ -1,4 +1,5 @@
 // The checked calls that move data through a stream.
+#include "debug/hunt/unwritten.h"
 #include "override/checked/bounds.h"
 #include "override/checked/checked.h"
 #include "override/checked/landing.h"
@@ -16,11 +17,15 @@
 #define READ_STREAM(name, parameter, argument)                                                     \
   CHECKED(size_t, name, (void *buffer UNWRAP parameter, size_t unit, size_t count, FILE *stream),  \
           (buffer UNWRAP argument, unit, count, stream),                                           \
-          fits(buffer, unit *count) && is_plain_stream(stream)) {                                  \
+          fits(buffer, unit *count) && is_plain_stream(stream) && !watching()) {                   \
     size_t limit = bytes_in(count, unit);                                                          \
     if (limit > 0) check_stream("fread", stream, ACCESS_WRITE);                                    \
-    if (fits(buffer, limit) || limit == SIZE_MAX)                                                  \
-      return ORIGINAL(name)(buffer UNWRAP argument, unit, count, stream);                          \
+    if (fits(buffer, limit) || limit == SIZE_MAX) {                                                \
+      open_for_kernel(buffer);                                                                     \
+      size_t done = ORIGINAL(name)(buffer UNWRAP argument, unit, count, stream);                   \
+      close_after_kernel();                                                                        \
+      return done;                                                                                 \
+    }                                                                                              \
     struct landing *landings = NULL;                                                               \
     void *at = landing_open(&landings, buffer, 0, limit);                                          \
     size_t size = ORIGINAL(name)(at UNWRAP argument, 1, limit, stream);                            \
@@ -70,19 +75,36 @@ READ_LINE(fgets_unlocked, (), ())
 READ_LINE(__fgets_chk, (, size_t known), (, known))
 READ_LINE(__fgets_unlocked_chk, (, size_t known), (, known))
 
+// As opposed to a stream in memory.
+static bool leads_to_file(const FILE *stream) {
+  enum { HAS_DESCRIPTOR = 0x2000 };
+  return stream && fits(stream, 1) && load_relaxed(&stream->_flags) & HAS_DESCRIPTOR &&
+         stream->_fileno >= 0;
+}
+
 // A large piece goes to the kernel as it is.
 static void check_output(const void *data, size_t size, const FILE *stream) {
   if (size == 0) return;
   check_stream("fwrite", stream, ACCESS_WRITE);
-  if (fits(data, size)) return;
-  bounds_report("fwrite", ACCESS_READ, data, size);
-  bounds_reopen(data, size);
+  open_for_kernel(data);
+  if (!fits(data, size)) {
+    bounds_report("fwrite", ACCESS_READ, data, size);
+    bounds_reopen(data, size);
+  } else if (options.check_output && leads_to_file(stream) && can_peek(data, size)) {
+    unwritten_check("fwrite", data, size);
+  }
 }
 
 #define WRITE_STREAM(name)                                                                         \
-  PRECHECKED(size_t, name, (const void *data, size_t unit, size_t count, FILE *stream),            \
-             (data, unit, count, stream), fits(data, unit *count) && is_plain_stream(stream),      \
-             check_output(data, unit * count, stream))
+  CHECKED(size_t, name, (const void *data, size_t unit, size_t count, FILE *stream),               \
+          (data, unit, count, stream),                                                             \
+          fits(data, unit *count) && is_plain_stream(stream) && !options.check_output &&           \
+              !watching()) {                                                                       \
+    check_output(data, unit *count, stream);                                                       \
+    size_t done = ORIGINAL(name)(data, unit, count, stream);                                       \
+    close_after_kernel();                                                                          \
+    return done;                                                                                   \
+  }
 
 #define WRITE_TEXT(name)                                                                           \
   PRECHECKED(int, name, (const char *text, FILE *stream), (text, stream),                          \

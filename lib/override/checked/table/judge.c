@@ -44,6 +44,7 @@ static const socklen_t *length_for(const struct call *call, const struct paramet
 
 static void *prepare_sized(struct call *call, const struct parameter *parameter, void *buffer) {
   const socklen_t *length = length_for(call, parameter);
+  open_for_kernel(length);
   if (!buffer || !judge_bytes(call, ACCESS_READ, length, sizeof *length) ||
       is_outside_heap(buffer) || !can_peek(length, sizeof *length) || (int)*length < 0)
     return buffer;
@@ -85,6 +86,7 @@ void call_prepare(struct call *call) {
     call->passed[i] = call->given[i];
     if (call->parameters[i].use == USE_NONE || !call->given[i]) continue;
     struct parameter parameter = parameter_resolved(call, call->parameters[i]);
+    open_for_kernel(pointer_in(call, i));
     call->passed[i] = (long)prepare(call, &parameter, pointer_in(call, i));
   }
 }
@@ -188,5 +190,6 @@ long call_finish(struct call *call, long result) {
     if (unlikely(faulted) && !call->reported) explain_fault(call, i);
   }
   landings_close(call->landings);
+  close_after_kernel();
   return result;
 }

@@ -1,6 +1,7 @@
 #include "override/checked/table/pieces.h"
 
 #include "base/os/os.h"
+#include "debug/hunt/unwritten.h"
 #include "override/checked/bounds.h"
 #include "override/checked/checked.h"
 #include "override/checked/landing.h"
@@ -19,8 +20,11 @@ bool judge_bytes(struct call *call, enum access access, const void *pointer, siz
   return false;
 }
 
-bool judge_sent(struct call *call, const void *pointer, size_t size) {
-  return judge_bytes(call, ACCESS_READ, pointer, size);
+void judge_sent(struct call *call, const void *pointer, size_t size) {
+  open_for_kernel(pointer);
+  if (!judge_bytes(call, ACCESS_READ, pointer, size)) return;
+  if (unlikely(options.check_output) && can_peek(pointer, size))
+    unwritten_check(call->function, pointer, size);
 }
 
 void judge_text(struct call *call, const char *text) {
@@ -33,6 +37,7 @@ void judge_texts(struct call *call, const char *const *texts) {
   for (const char *const *at = texts; judge_bytes(call, ACCESS_READ, at, sizeof *at); at++) {
     bool new_page = at == texts || (uintptr_t)(at + 1) % os_page_size <= sizeof *at;
     if ((new_page && !can_peek(at, sizeof *at)) || !*at) return;
+    open_for_kernel(*at);
     judge_text(call, *at);
   }
 }

@@ -4,9 +4,9 @@
 #include "base/arch/arch.h"
 #include "override/checked/table/parameter.h"
 
-// Each returns whether all of the piece is there for us to read.
+// Returns whether all of the piece is there.
 bool judge_bytes(struct call *call, enum access access, const void *pointer, size_t size);
-bool judge_sent(struct call *call, const void *pointer, size_t size);
+void judge_sent(struct call *call, const void *pointer, size_t size);
 
 void judge_text(struct call *call, const char *text);
 void judge_texts(struct call *call, const char *const *texts);

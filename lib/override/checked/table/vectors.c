@@ -8,6 +8,7 @@
 enum { MOST_PARTS = 1024 };
 
 static bool is_readable(struct call *call, const void *array, size_t size) {
+  open_for_kernel(array);
   return judge_bytes(call, ACCESS_READ, array, size) && can_peek(array, size);
 }
 
@@ -21,9 +22,12 @@ void gather_judge(struct call *call, const struct iovec *parts, size_t count) {
 }
 
 static bool all_fit(const struct iovec *parts, size_t count) {
-  for (size_t i = 0; i < count; i++)
-    if (!fits(parts[i].iov_base, parts[i].iov_len)) return false;
-  return true;
+  bool all = true;
+  for (size_t i = 0; i < count; i++) {
+    open_for_kernel(parts[i].iov_base);
+    all &= fits(parts[i].iov_base, parts[i].iov_len);
+  }
+  return all;
 }
 
 const struct iovec *scatter_prepare(struct call *call, const struct iovec *parts, size_t count) {
@@ -77,6 +81,8 @@ void messages_judge(struct call *call, const void *messages, size_t count) {
   count = readable_messages(call, messages, count);
   for (size_t i = 0; i < count; i++) {
     const struct msghdr *message = message_at(messages, i);
+    open_for_kernel(message->msg_name);
+    open_for_kernel(message->msg_control);
     judge_bytes(call, ACCESS_READ, message->msg_name, size_of_name(message));
     judge_bytes(call, ACCESS_READ, message->msg_control, message->msg_controllen);
     gather_judge(call, message->msg_iov, message->msg_iovlen);
@@ -90,6 +96,8 @@ void *messages_prepare(struct call *call, void *messages, size_t count, bool has
   for (size_t i = 0; i < count; i++) {
     const struct msghdr *given = message_at(messages, i);
     struct msghdr message = *given;
+    open_for_kernel(given->msg_name);
+    open_for_kernel(given->msg_control);
     message.msg_name = room_for_input(call, given->msg_name, size_of_name(given), true);
     message.msg_control = room_for_input(call, given->msg_control, given->msg_controllen, true);
     if (has_data)
