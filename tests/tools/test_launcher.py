@@ -13,7 +13,7 @@ import support
 LIBRARY = support.LIBRARY.with_name("libheapward.so.1")
 NOBODY = 65534
 COMPLETION = Path("/usr/share/bash-completion/bash_completion")
-LAUNCHERS_OWN = {"thorough", "gdb", "force", "quiet", "verbose", "version"}
+LAUNCHERS_OWN = {"thorough", "gdb", "record", "force", "quiet", "verbose", "version"}
 needs_root = unittest.skipUnless(os.getuid() == 0, "needs root")
 
 
@@ -194,6 +194,30 @@ class Obstacles(LauncherTest):
         self.assert_fails([copy], 126, "file capabilities", launcher=launcher, user=NOBODY)
 
 
+class Record(LauncherTest):
+    def test_the_program_keeps_its_options_arguments_and_status(self):
+        script = 'echo "$HEAPWARD_OPTIONS" "$0"; exit 7'
+        result = self.launch("--record", "-run", "--quarantine=1M", "sh", "-c", script, "--")
+        self.assertRegex(result.stdout, r"^quarantine=1M:watcher=\w+ --\n$")
+        self.assertEqual((result.stderr, result.returncode), ("", 7))
+        listed = self.launch("list", "./-run", launcher=support.HEAPDUMP).stdout
+        self.assertIn("sh -c", listed)
+
+    def test_a_program_that_cannot_run_costs_no_old_recording(self):
+        old = self.write("old", "kept", 0o644)
+        self.assert_fails(["--record=old", "./absent"], 127, "absent")
+        self.assert_fails(["--record=old", "./old"], 126, "Permission denied")
+        self.assertEqual(old.read_text(), "kept")
+
+    def test_mistakes_are_explained(self):
+        self.assert_fails(["--record=", "true"], 2, "a value is missing")
+        self.assert_fails(["--record", "true"], 2, "the file to write")
+        self.assert_fails(["--record=run", "--thorough", "true"], 2, "cannot be combined")
+        self.assert_fails(["--record=run", "--no-stats", "true"], 2, "needs the statistics")
+        alone = {"launcher": self.moved_to("alone"), "env": {"PATH": "/nowhere"}}
+        self.assert_fails(["--record=run", "/bin/true"], 127, "cannot run heapdump", **alone)
+
+
 class Manual(LauncherTest):
     manual = (support.SOURCE_DIR / "man/heapward.1").read_text()
 
@@ -216,6 +240,7 @@ class Manual(LauncherTest):
             valued = (values, default or None)
             expected[name.replace("_", "-")] = switch if kind == "FLAG" else valued
         expected.update(dict.fromkeys(("help", *LAUNCHERS_OWN), (None, None)))
+        expected["record"] = ("FILE", None)
         self.assertEqual(self.entries(), expected)
 
     def test_help_lists_the_same_flags(self):
@@ -252,6 +277,8 @@ class Manual(LauncherTest):
             "--mode=g": "guard",
             "--leaks --log-format j": "json",
             "--suppressions=kn": "known.supp",
+            "--record=kn": "known.supp",
+            "--record run printen": "printenv",
             "--mode=guard --exitcode 3 printen": "printenv",
         }.items():
             with self.subTest(typed):

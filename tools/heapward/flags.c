@@ -24,16 +24,17 @@ static const struct flag {
 
 static const struct launcher_flag {
   const char *short_name, *name, *help;
-  size_t offset;
+  size_t offset;     // of a bool, or of a string if it has a value
+  const char *value; // as the help names it
 } launcher_flags[] = {
-    {NULL, "--thorough", "find all that can be found, in two to four runs",
-     offsetof(struct command_line, thorough)},
-    {NULL, "--gdb", "stop in gdb at each error", offsetof(struct command_line, gdb)},
-    {NULL, "--force", "run a program that cannot be checked", offsetof(struct command_line, force)},
-    {"-q", "--quiet", "with --thorough, print nothing but bugs",
-     offsetof(struct command_line, quiet)},
-    {"-v", "--verbose", "with --thorough, always say what was covered",
-     offsetof(struct command_line, verbose)},
+#define FIELD(name) .offset = offsetof(struct command_line, name)
+    {NULL, "--thorough", "find all that can be found, in two to four runs", FIELD(thorough)},
+    {NULL, "--gdb", "stop in gdb at each error", FIELD(gdb)},
+    {NULL, "--record", "keep the heap over time, for heaptop and heapdump", FIELD(record), "FILE"},
+    {NULL, "--force", "run a program that cannot be checked", FIELD(force)},
+    {"-q", "--quiet", "with --thorough, print nothing but bugs", FIELD(quiet)},
+    {"-v", "--verbose", "with --thorough, always say what was covered", FIELD(verbose)},
+#undef FIELD
 };
 
 static struct options chosen;
@@ -81,8 +82,8 @@ static void print_help(void) {
        "A correct program sees no output.\n");
   for (size_t i = 0; i < COUNT_OF(launcher_flags); i++) {
     const struct launcher_flag *flag = &launcher_flags[i];
-    char *usage =
-        formatted("%s%s%s", flag->short_name ?: "", flag->short_name ? ", " : "", flag->name);
+    char *usage = formatted("%s%s%s%s%s", flag->short_name ?: "", flag->short_name ? ", " : "",
+                            flag->name, flag->value ? "=" : "", flag->value ?: "");
     print_entry(usage, flag->help);
     free(usage);
   }
@@ -238,14 +239,26 @@ static bool is_one_of(const char *word, const char *first, const char *second) {
   return strcmp(word, first) == 0 || strcmp(word, second) == 0;
 }
 
-static bool take_launcher_flag(struct command_line *line) {
+// Returns how many words it used; 0 if the flag is not the launcher's own.
+static size_t take_launcher_flag(struct command_line *line, char *const *words) {
+  const char *equals = strchrnul(words[0], '=');
+  size_t length = (size_t)(equals - words[0]);
   for (size_t i = 0; i < COUNT_OF(launcher_flags); i++) {
     const struct launcher_flag *flag = &launcher_flags[i];
-    if (!is_one_of(current_flag, flag->name, flag->short_name ?: flag->name)) continue;
-    *(bool *)((char *)line + flag->offset) = true;
-    return true;
+    bool is_long = strlen(flag->name) == length && strncmp(flag->name, words[0], length) == 0;
+    if (!is_long && strcmp(words[0], flag->short_name ?: flag->name) != 0) continue;
+    void *field = (char *)line + flag->offset;
+    if (!flag->value) {
+      if (*equals) refuse_flag("it takes no value");
+      *(bool *)field = true;
+      return 1;
+    }
+    const char *value = *equals ? equals + 1 : words[1];
+    if (!value || !value[0]) refuse_flag("a value is missing");
+    *(const char **)field = value;
+    return *equals ? 1 : 2;
   }
-  return false;
+  return 0;
 }
 
 static void settle(struct command_line *line) {
@@ -253,6 +266,11 @@ static void settle(struct command_line *line) {
   if (line->thorough && line->gdb) refuse_flag("it cannot be combined with --gdb");
   if (line->thorough && !SECURE) refuse_flag("this Heapward was built without checks");
   if (line->thorough && chosen.mode == MODE_SECURE) refuse_flag("it needs debug or guard mode");
+  current_flag = "--record";
+  if (line->record && (line->thorough || line->gdb))
+    refuse_flag("it cannot be combined with --thorough or --gdb");
+  if (line->record && !chosen.stats)
+    refuse_flag("it needs the statistics, which stats=0 turns off");
   // Valgrind goes on after an error, and so does a debugger's user. Any on_error still wins.
   if (!has_valgrind_flag && !line->gdb) return;
   char *settings = formatted("on_error=continue%s%s%s", line->gdb ? ":" AMPLE_GUARDS : "",
@@ -270,11 +288,13 @@ struct command_line flags_parse(char **arguments, const char *inherited_settings
     if (is_one_of(current_flag, "-h", "--help")) print_and_exit(print_help);
     if (is_one_of(current_flag, "-V", "--version")) print_and_exit(print_version);
     bool is_last = strcmp(current_flag, "--") == 0;
-    arguments += is_last || take_launcher_flag(&line) ? 1 : take_option(&line.settings, arguments);
+    size_t used = is_last ? 1 : take_launcher_flag(&line, arguments);
+    arguments += used ? used : take_option(&line.settings, arguments);
     if (is_last) break;
   }
   if (!*arguments) {
-    complain("no program to run");
+    complain("no program to run%s",
+             line.record ? "; the word after --record is the file to write" : "");
     exit_with_usage();
   }
   settle(&line);

@@ -10,7 +10,8 @@ struct command_line {
   char *settings;                // for HEAPWARD_OPTIONS: the inherited ones, then the flags
   const struct options *options; // what those come to
   bool thorough, gdb, force, quiet, verbose;
-  char **command; // never empty
+  const char *record; // the file, or NULL
+  char **command;     // never empty
 };
 
 // Exits after --help and --version, and with a message if a flag is wrong.

@@ -1,10 +1,12 @@
 // heapward [OPTIONS] PROGRAM [ARGS]: sets up the preload and becomes the program, whose process id,
-// signals and exit status are therefore the caller's to see. Only --thorough stays, as its parent.
+// signals and exit status are therefore the caller's to see. Only --thorough and --record stay, as
+// its parent.
 #include "heapward/flags.h"
 #include "heapward/gdb.h"
 #include "heapward/message.h"
 #include "heapward/preload.h"
 #include "heapward/program.h"
+#include "heapward/record.h"
 #include "heapward/thorough/thorough.h"
 
 #include <errno.h>
@@ -47,12 +49,15 @@ static bool may_run(const char *path, bool force) {
 }
 
 static int run(const struct command_line *line, const char *path) {
-  if (!may_run(path, line->force)) return EXIT_CANNOT_RUN;
-  if (line->gdb)
-    return access(path, X_OK) == 0 ? gdb_run(line, path) : explain_failure(path, errno);
+  // The recorder and gdb start this launcher again, which would give the same warning.
+  bool comes_again = line->record || line->gdb;
+  if (!(comes_again && line->force) && !may_run(path, line->force)) return EXIT_CANNOT_RUN;
+  if (access(path, X_OK) != 0) return explain_failure(path, errno);
+  if (line->gdb) return gdb_run(line, path);
+  if (line->record) return record_run(line);
   if (!preload_library()) return EXIT_CANNOT_RUN;
   if (line->thorough) {
-    int status = access(path, X_OK) == 0 ? thorough_run(line, path) : -errno;
+    int status = thorough_run(line, path);
     return status < 0 ? explain_failure(path, -status) : status;
   }
   if (line->settings[0]) setenv("HEAPWARD_OPTIONS", line->settings, true);
