@@ -26,7 +26,10 @@ PEERS = {
 SETTINGS = {
     "secure": "mode=secure",
     "watched": "mode=secure",
+    "secure-bare": "mode=secure:auto_guard=0:callers=0:profile_bytes=0",
     "debug": "mode=debug",
+    "debug-bare": "mode=debug:auto_guard=0",
+    "debug-mprotect": "mode=debug:guard_markers=0",
     "guard-site": "mode=debug",
     "guard-sample": "mode=debug:guard_sample=1000",
     "guard": "mode=guard",

@@ -100,6 +100,8 @@ def run_once(case: Case) -> tuple[Cost, bytes]:
     seconds, peak_kib = map(float, figures.split())
     if case.workload in workloads.SELF_TIMED:
         seconds, printed = float(printed), b""
+    if case.workload in workloads.SELF_WEIGHED:
+        peak_kib, printed = float(printed) * 1024, b""
     return Cost(seconds, peak_kib / 1024), printed
 
 

@@ -2,7 +2,7 @@
 
     make bench
     make bench BENCH='--size 10 --runs 1'
-    make bench BENCH='--rows secure,start-up --runs 3'
+    make bench BENCH='--suites habits,coverage --runs 3'
     make bench BENCH='-w lua,small -a mimalloc,secure,secure:purge_delay=0'
     make bench BENCH='-w real -a /tmp/before.so:mode=debug,debug'
 """
@@ -13,23 +13,27 @@ import platform
 import re
 import shlex
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from statistics import geometric_mean
+from statistics import geometric_mean, mean
 
 import allocators
+import coverage
 import measure
-import targets
 from measure import Case, Results
+from suites import COVERING, SUITES, Suite
 from tables import print_table
-from workloads import FULL_SIZE, PATTERNS, REAL_PROGRAMS, SELF_TIMED, WORKLOADS
+from workloads import FULL_SIZE, REAL_PROGRAMS, WORKLOADS
 
-SETS = {"real": REAL_PROGRAMS, "patterns": PATTERNS}
+SETS = {name: suite.workloads for name, suite in SUITES.items()}
+PARTS = (*SUITES, "coverage")
 
 
-def comma_list(is_known: Callable[[str], bool]) -> Callable[[str], list[str]]:
+def comma_list(
+    is_known: Callable[[str], bool], sets: Mapping[str, Sequence[str]]
+) -> Callable[[str], list[str]]:
     def parse(text: str) -> list[str]:
-        names = [name for word in text.split(",") for name in SETS.get(word, [word])]
+        names = [name for word in text.split(",") for name in sets.get(word, [word])]
         for name in names:
             if not is_known(name):
                 raise argparse.ArgumentTypeError(f"{name!r} is unknown; --help lists the names")
@@ -43,21 +47,22 @@ def parse_arguments() -> argparse.Namespace:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument(
-        "-r",
-        "--rows",
-        type=comma_list(targets.ROWS.__contains__),
-        help=f"the targets to measure: {', '.join(targets.ROWS)}",
+        "-S",
+        "--suites",
+        type=comma_list(PARTS.__contains__, {}),
+        default=PARTS,
+        help=", ".join(PARTS),
     )
     parser.add_argument(
         "-w",
         "--workloads",
-        type=comma_list(WORKLOADS.__contains__),
+        type=comma_list(WORKLOADS.__contains__, SETS),
         help=", ".join((*SETS, *WORKLOADS)),
     )
     parser.add_argument(
         "-a",
         "--allocators",
-        type=comma_list(allocators.is_known),
+        type=comma_list(allocators.is_known, {}),
         help=f"{', '.join(allocators.ALLOCATORS)} or the path of a library, each perhaps with"
         " :OPTIONS; ratios are against the first",
     )
@@ -72,27 +77,27 @@ def parse_arguments() -> argparse.Namespace:
     return arguments
 
 
-def choose_cases(arguments: argparse.Namespace) -> list[Case]:
-    rows = arguments.rows or targets.ROWS
-    cases = [case for each in targets.TARGETS if each.row in rows for case in each.all_cases()]
-    if not arguments.rows:
-        cases += targets.CONTEXT
-    if arguments.workloads:
-        cases = [case for case in cases if case.workload in arguments.workloads]
-    if not arguments.allocators:
-        return sorted(set(cases), key=table_order)
-    default = [case.workload for case in cases] if arguments.rows else REAL_PROGRAMS + PATTERNS
-    names = dict.fromkeys(arguments.workloads or default)
-    return [Case(name, allocator) for name in names for allocator in arguments.allocators]
+def choose_suites(arguments: argparse.Namespace) -> list[Suite]:
+    wanted = arguments.workloads or WORKLOADS
+    suites = [
+        suite._replace(
+            workloads=tuple(name for name in suite.workloads if name in wanted),
+            allocators=tuple(arguments.allocators or suite.allocators),
+        )
+        for name, suite in SUITES.items()
+        if name in arguments.suites
+    ]
+    return [suite for suite in suites if suite.workloads]
 
 
-def table_order(case: Case) -> tuple[int, int]:
-    return allocators.ALLOCATORS.index(case.allocator), WORKLOADS.index(case.workload)
+def cases_of(suite: Suite) -> list[Case]:
+    return [Case(name, allocator) for name in suite.workloads for allocator in suite.allocators]
 
 
-def print_ratios(title: str, names: Sequence[str], cases: list[Case], results: Results) -> None:
+def print_ratios(suite: Suite, results: Results) -> None:
     """The first allocator's own figures, and the others' as ratios of them."""
-    cases = [case for case in cases if case.workload in names and case in results]
+    title, names = suite.title, list(suite.workloads)
+    cases = [case for case in cases_of(suite) if case in results]
     if not cases:
         return
     base, *others = dict.fromkeys(case.allocator for case in cases)
@@ -108,21 +113,21 @@ def print_ratios(title: str, names: Sequence[str], cases: list[Case], results: R
         print_table(rows)
 
 
-def print_others(results: Results) -> None:
-    rows = [
-        [*case, f"{cost.seconds * 1000:.2f}", f"{cost.peak_mib:.1f}"]
-        for case, cost in results.items()
-        if case.workload in (*SELF_TIMED, "true")
-    ]
-    if rows:
-        print_table([["Workload", "Allocator", "Time (ms)", "Peak memory (MiB)"], *rows])
+def print_figures(suite: Suite, results: Results) -> None:
+    def cell(case: Case) -> str:
+        cost = results.get(case)
+        return f"{cost.seconds * 1000:,.1f} ms, {cost.peak_mib:,.1f} MiB" if cost else ""
+
+    rows = [[name, *(cell(Case(name, a)) for a in suite.allocators)] for name in suite.workloads]
+    print_table([[suite.title, *suite.allocators], *rows])
 
 
-def print_targets(results: Results) -> None:
-    measured = [each for each in targets.TARGETS if results.keys() >= set(each.all_cases())]
-    if measured:
-        heading = ["Target", "Time (limit)", "Peak memory (limit)"]
-        print_table([heading, *(each.cells(results) for each in measured)])
+def print_coverage(names: Sequence[str], runs: int) -> None:
+    rows = [["Freeing stacks that free a guarded block", *names, "mean"]]
+    for allocator in COVERING:
+        shares = [coverage.share(Case(name, allocator), runs) for name in names]
+        rows.append([allocator, *(f"{share:.0%}" for share in (*shares, mean(shares)))])
+    print_table(rows)
 
 
 def describe_machine() -> str:
@@ -136,9 +141,13 @@ def describe_machine() -> str:
 def main() -> int:
     arguments = parse_arguments()
     measure.size = arguments.size
-    cases = choose_cases(arguments)
-    if not cases:
-        sys.exit("bench: those rows use none of those workloads")
+    suites = choose_suites(arguments)
+    cases = [case for suite in suites for case in cases_of(suite)]
+    covered = [name for name in REAL_PROGRAMS if name in (arguments.workloads or WORKLOADS)]
+    if "coverage" not in arguments.suites or arguments.allocators:
+        covered = []
+    if not cases and not covered:
+        sys.exit("bench: those suites have none of those workloads")
     if arguments.commands:
         for case in cases:
             print(shlex.join(["env", *measure.command_line(case)]))
@@ -147,10 +156,10 @@ def main() -> int:
     results, problems = measure.measure(cases, arguments.runs)
     part = "" if arguments.size == FULL_SIZE else f" at {arguments.size}% of the usual size"
     print(f"Medians of {arguments.runs} interleaved runs{part}. {describe_machine()}.\n")
-    print_ratios("Real programs", REAL_PROGRAMS, cases, results)
-    print_ratios("Allocator-bound", PATTERNS, cases, results)
-    print_others(results)
-    print_targets(results)
+    for suite in suites:
+        (print_ratios if suite.shows_ratios else print_figures)(suite, results)
+    if covered:
+        print_coverage(covered, arguments.runs)
     for case, reason in problems.items():
         print(f"- Not measured: {case.workload} under {case.allocator}: {reason}")
     return 1 if problems else 0

@@ -21,8 +21,6 @@ from pathlib import Path
 
 import support
 
-SAVE_TARGET_SECONDS = 0.5
-WATCH_TARGET_PERCENT = 2
 RUNS = 5
 
 
@@ -66,9 +64,8 @@ def percent_to_watch(pid: int, view: str, seconds: float) -> float:
         return 100 * (processor_seconds(top.pid) - before) / seconds
 
 
-def print_row(what: str, value: float, unit: str, target: float = 0) -> None:
-    verdict = f"under {target:g}{unit}: {'met' if value < target else 'MISSED'}" if target else ""
-    print(f"| {what} | {value:.3g}{unit} | {verdict} |", flush=True)
+def print_row(what: str, value: float, unit: str) -> None:
+    print(f"| {what} | {value:.3g}{unit} |", flush=True)
 
 
 def measure(pid: int, seconds: float) -> None:
@@ -78,19 +75,17 @@ def measure(pid: int, seconds: float) -> None:
         f"{totals['live_blocks']:,} blocks, {totals['live_bytes'] / 2**30:.2f} GiB live,"
         f" {totals['pages']:,} pages, {stats['process']['mode']} mode\n"
     )
-    print("| Command | Cost | Target |\n|---|---|---|")
+    print("| Command | Cost |\n|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder, "output")
-        print_row(
-            "heapdump save", seconds_to_run("save", pid, "-o", output), " s", SAVE_TARGET_SECONDS
-        )
+        print_row("heapdump save", seconds_to_run("save", pid, "-o", output), " s")
         print_row("the snapshot", output.stat().st_size / 2**20, " MiB")
         for command, form in (("stats", "prometheus"), ("map", "json")):
             cost = seconds_to_run(command, "-f", form, pid, "-o", output)
             print_row(f"heapdump {command} -f {form}", cost, " s")
     for view in ("classes", "map", "sites") if support.HAVE_NCURSES else ():
         cost = percent_to_watch(pid, view, seconds)
-        print_row(f"heaptop, {view} view", cost, "% of a core", WATCH_TARGET_PERCENT)
+        print_row(f"heaptop, {view} view", cost, "% of a core")
 
 
 def main() -> None:

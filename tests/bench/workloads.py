@@ -16,7 +16,20 @@ REAL_PROGRAMS = ("lua", "python", "sqlite", "perl", "g++")
 PATTERNS = ("small", "random", "producer", "handoff", "large", "realloc", "false-sharing")
 # These time their own steady state, and print processor seconds.
 SELF_TIMED = ("heap-1x", "heap-10x", "threads-2", "threads-64", "guard-pairs", "guard-floor")
-WORKLOADS = (*REAL_PROGRAMS, *PATTERNS, *SELF_TIMED, "true")
+HABITS = (
+    "grow-by-element",
+    "untouched-buffers",
+    "rising-sizes",
+    "replace-big-buffers",
+    "thousand-threads",
+    "sleeping-owner",
+    "many-forks",
+    "script",
+    "true",
+)
+# These print their memory at the end, which stands in for the peak.
+SELF_WEIGHED = ("sleeping-owner",)
+WORKLOADS = (*REAL_PROGRAMS, *PATTERNS, *HABITS, *SELF_TIMED)
 
 
 @dataclass(frozen=True)
@@ -47,6 +60,8 @@ def workload(name: str, size: int) -> Workload:
         return real_program(name, size)
     if name == "true":
         return Workload(["/bin/true"], repeats=40)
-    source = "patterns.c" if name in PATTERNS else "unit_costs.c"
+    if name == "script":
+        return Workload(["bash", f"{JOBS}/forks.sh", str(size)])
+    source = "patterns.c" if name in PATTERNS else "habits.c" if name in HABITS else "unit_costs.c"
     program = support.compile_program(f"tests/bench/{source}", "-O2")
     return Workload([str(program), name, str(size)])

@@ -112,6 +112,7 @@ static void write_after_free(void) {
   free(block);
   block[20] = 0;
   churn(4000, 20);
+  churn(SIZE, 2);
   puts("survived");
 }
 

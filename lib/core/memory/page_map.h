@@ -10,10 +10,11 @@ struct page;
 
 // What a released page leaves behind, so that a second free is still known for what it is.
 struct tombstone {
-  uintptr_t first;           // block; 0 if there is no tombstone
-  uint32_t slot_size;        // 0 if there was one block
-  uint32_t allocation_stack; // of that one
-  size_t size;               // of that one
+  uintptr_t first;    // block; 0 if there is no tombstone
+  uint32_t slot_size; // 0 if there was one block
+                      // Of the block that was freed last, which is `index` slots after the first.
+  uint32_t allocation_stack;
+  uint64_t size : 48, index : 16;
 };
 
 struct map_leaf {

@@ -279,11 +279,12 @@ void blame_damage(const struct block *block, const char *moment) {
 struct error_block error_block_of_tombstone(uintptr_t address) {
   struct tombstone tombstone = page_map_tombstone(address);
   if (!tombstone.first) return (struct error_block){0};
+  bool known = address == tombstone.first + (size_t)tombstone.index * tombstone.slot_size;
   return (struct error_block){.start = address,
-                              .size = tombstone.slot_size ? SIZE_UNKNOWN : tombstone.size,
+                              .size = known ? tombstone.size : SIZE_UNKNOWN,
                               .freed = true,
                               .address_was_used = true,
-                              .allocated_by = {.stack = tombstone.allocation_stack}};
+                              .allocated_by = {.stack = known ? tombstone.allocation_stack : 0}};
 }
 
 void blame_bad_pointer(uintptr_t address, const char *function) {

@@ -95,11 +95,12 @@ void page_open(struct page *page) {
 
 static struct tombstone tombstone_of(struct page *page) {
   if (!SECURE || page->extent == 0) return (struct tombstone){0};
-  struct block first = block_in_slot(page, 1);
-  stack_id stack = block_allocation_stack(&first);
-  if (page_has(page, HOLDS_ONE_BLOCK)) return (struct tombstone){first.start, 0, stack, first.size};
-  if (page->kind == PAGE_RECORDED) first.start = first.room_start + LEAST_FRONT_CANARY;
-  return (struct tombstone){.first = first.start, .slot_size = page->slot_size};
+  struct block last =
+      block_in_slot(page, page->slot_size && page->local_free ? page->local_free : 1);
+  uintptr_t first = page->kind == PAGE_RECORDED ? slot_start(page, 1) + LEAST_FRONT_CANARY
+                                                : last.start - (last.number - 1) * page->slot_size;
+  return (struct tombstone){first, page->slot_size, block_allocation_stack(&last),
+                            last.size & ((UINT64_C(1) << 48) - 1), (uint16_t)(last.number - 1)};
 }
 
 static void check_freed_blocks(struct page *page) {

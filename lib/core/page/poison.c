@@ -9,8 +9,6 @@ static struct range next_piece(const struct block *block, struct range piece) {
   if (at == block->start)
     return (struct range){at, min_size(end, align_up(at + LONG_REAR_CANARY, PIECE_BYTES))};
   if (page_has(block->page, HOLDS_ONE_BLOCK)) at = max_size(at, tail);
-  // An untouched piece starts with zero before the free, and so still does after it.
-  while (at < tail && load_word(at) == 0) at += PIECE_BYTES;
   return (struct range){at, at < tail ? at + PIECE_BYTES : end};
 }
 
@@ -18,17 +16,33 @@ static struct range next_piece(const struct block *block, struct range piece) {
   for (struct range(piece) = range_at((block)->start, 0);                                          \
        (piece) = next_piece(block, piece), (piece).start < (piece).end;)
 
+// The pieces between a big block's ends are left as they are if they hold only zeros, since the
+// program may never have touched them.
+static bool may_be_left(const struct block *block, struct range piece) {
+  return piece.start != block->start && piece.end != rear_canary_end(block) &&
+         load_word(piece.end - sizeof(uint64_t)) != POISON && load_word(piece.start) != POISON;
+}
+
 void poison_write(const struct block *block) {
   uintptr_t spare_canary = max_size(front_canary_start(block), freed_front_canary(block).end);
   if (spare_canary < block->start) pattern_fill(spare_canary, block->start, POISON);
-  FOR_EACH_PIECE (piece, block) fill_block(piece.start, POISON, piece.end - piece.start);
+  FOR_EACH_PIECE (piece, block) {
+    bool left = may_be_left(block, piece) && load_word(piece.start) == 0 &&
+                pattern_is_intact(piece.start, piece.end, 0);
+    if (!left) fill_block(piece.start, POISON, piece.end - piece.start);
+  }
 }
 
 struct damage poison_damage(const struct block *block) {
   struct damage all = {0};
   FOR_EACH_PIECE (piece, block) {
-    if (likely(pattern_is_intact(piece.start, piece.end, POISON))) continue;
-    struct damage found = pattern_damage(piece.start, piece.end, POISON);
+    uint64_t pattern = may_be_left(block, piece) ? 0 : POISON;
+    if (likely(pattern_is_intact(piece.start, piece.end, pattern))) continue;
+    // One of its middle words tells a poisoned piece whose ends have both been overwritten.
+    if (load_word(align_down(piece.start + (piece.end - piece.start) / 2, sizeof pattern)) ==
+        POISON)
+      pattern = POISON;
+    struct damage found = pattern_damage(piece.start, piece.end, pattern);
     all = (struct damage){all.start ? all.start : found.start, found.end};
   }
   return all;

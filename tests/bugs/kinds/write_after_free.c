@@ -2,6 +2,6 @@
 
 void commit_bug(char *block, size_t size) {
   drop(block);
-  block[size / 2] = 0;
+  block[size / 2] = 1;
   survived();
 }
