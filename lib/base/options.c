@@ -40,7 +40,9 @@ struct word {
   size_t length;
 };
 
-enum { LONGEST_NAME = 40, MESSAGE_BYTES = 256, SHOWN_BYTES = 60 };
+enum { LONGEST_NAME = 40, MESSAGE_BYTES = 256, SHOWN_BYTES = 60, MOST_TYPOS = 2 };
+
+static const char truth_values[] = "0|1|no|yes|off|on|false|true";
 
 struct options options;
 
@@ -58,6 +60,34 @@ static struct word take_until(struct word *rest, char separator) {
   size_t used = min_size(head.length + 1, rest->length);
   *rest = (struct word){rest->start + used, rest->length - used};
   return head;
+}
+
+static bool is_blank(char letter) { return letter == ' ' || (letter >= '\t' && letter <= '\r'); }
+static bool is_digit(char letter) { return letter >= '0' && letter <= '9'; }
+static bool is_quote(char letter) { return letter == '\'' || letter == '"'; }
+
+static bool is_separator(char letter) {
+  return letter == ':' || letter == ',' || letter == ';' || is_blank(letter);
+}
+
+static bool is_in_site_id(char letter) { return letter != '+' && !is_separator(letter); }
+static bool is_between_site_ids(char letter) { return !is_in_site_id(letter); }
+
+static struct word take_while(struct word *rest, bool (*belongs)(char)) {
+  struct word head = {rest->start, 0};
+  while (head.length < rest->length && belongs(rest->start[head.length])) head.length++;
+  *rest = (struct word){rest->start + head.length, rest->length - head.length};
+  return head;
+}
+
+static struct word trimmed(struct word word) {
+  take_while(&word, is_blank);
+  while (word.length > 0 && is_blank(word.start[word.length - 1])) word.length--;
+  return word;
+}
+
+static bool holds(struct word word, char letter) {
+  return take_until(&(struct word){word.start, word.length}, letter).length < word.length;
 }
 
 static char folded(char letter) { return (char)(letter == '-' ? '_' : lower_case(letter)); }
@@ -108,18 +138,26 @@ static bool parse_choice(struct word word, const char *choices, uint32_t *index)
   return false;
 }
 
+// A fraction needs a unit. One of three digits could be a group of thousands, unless it follows 0.
 static bool parse_size(struct word word, size_t *size) {
-  struct word number = {word.start, 0};
-  while (number.length < word.length && word.start[number.length] >= '0' &&
-         word.start[number.length] <= '9')
-    number.length++;
-  struct word suffix = {word.start + number.length, word.length - number.length};
-  uint32_t unit = 0;
-  uint64_t value;
-  if (!parse_digits(number, 10, &value)) return false;
-  if (!parse_choice(suffix, "|b|b|k|kb|kib|m|mb|mib|g|gb|gib|t|tb|tib", &unit)) return false;
-  if (__builtin_mul_overflow(value, UINT64_C(1) << (unit / 3 * 10), &value)) return false;
-  *size = value;
+  enum { GROUP = 3, LONGEST_FRACTION = 6 };
+  word = trimmed(word);
+  uint64_t whole = 0, numerator = 0, denominator = 1;
+  if (!parse_digits(take_while(&word, is_digit), 10, &whole)) return false;
+  if (word.length > 0 && word.start[0] == '.') {
+    take_until(&word, '.');
+    struct word fraction = take_while(&word, is_digit);
+    if (fraction.length > LONGEST_FRACTION || (fraction.length == GROUP && whole > 0) ||
+        !parse_digits(fraction, 10, &numerator))
+      return false;
+    while (fraction.length-- > 0) denominator *= 10;
+  }
+  uint32_t index = 0;
+  if (!parse_choice(trimmed(word), "|b|bytes|k|kb|kib|m|mb|mib|g|gb|gib|t|tb|tib", &index))
+    return false;
+  uint64_t unit = UINT64_C(1) << (index / 3 * 10);
+  if ((unit == 1 && denominator > 1) || __builtin_mul_overflow(whole, unit, &whole)) return false;
+  *size = whole + numerator * unit / denominator;
   return true;
 }
 
@@ -158,14 +196,15 @@ static bool parse_hex(struct word word, uint64_t *field) {
   return true;
 }
 
-// Takes ID+ID+..., in which 0 is none.
+// Takes ID+ID+..., in which 0 is none. No option's name is an id, so any separator will do as well.
 static bool parse_sites(struct word word, option_SITES *sites) {
   uint64_t id = 0;
   size_t count = 0;
-  for (struct word rest = word; rest.length > 0;)
-    if (!parse_hex(take_until(&rest, '+'), &id) || ++count > MOST_OPTION_SITES) return false;
-  for (sites->count = 0; word.length > 0;)
-    if (parse_hex(take_until(&word, '+'), &id) && id) sites->ids[sites->count++] = id;
+  for (struct word rest = word; rest.length > 0; take_while(&rest, is_between_site_ids))
+    if (!parse_hex(take_while(&rest, is_in_site_id), &id) || ++count > MOST_OPTION_SITES)
+      return false;
+  for (sites->count = 0; word.length > 0; take_while(&word, is_between_site_ids))
+    if (parse_hex(take_while(&word, is_in_site_id), &id) && id) sites->ids[sites->count++] = id;
   return true;
 }
 
@@ -192,7 +231,7 @@ static bool parse_value(struct options *into, const struct option_row *row, stru
   uint32_t index = 0;
   switch (row->type) {
   case TYPE_FLAG:
-    if (!parse_choice(value, "0|1|no|yes|off|on|false|true", &index)) return false;
+    if (!parse_choice(value, truth_values, &index)) return false;
     *(bool *)field = index % 2;
     return true;
   case TYPE_CHOICE: return parse_choice(value, row->values, field);
@@ -214,7 +253,7 @@ static void add_expectation(struct text *message, const struct option_row *row, 
       [TYPE_CHOICE] = "one of ",
       [TYPE_NUMBER] = "a number in ",
       [TYPE_POWER] = "a power of two in ",
-      [TYPE_SIZE] = "a size such as 4096, 64K or 16M",
+      [TYPE_SIZE] = "a size such as 4096, 64K or 1.5G",
       [TYPE_HEX] = "the hexadecimal id from a report",
       [TYPE_SITES] = "the hexadecimal id from a report, or up to 64 joined by +",
       [TYPE_PATH] = "a path shorter than 1024 bytes",
@@ -237,92 +276,201 @@ static void add_expectation(struct text *message, const struct option_row *row, 
 
 static int shown(struct word word) { return (int)min_size(word.length, SHOWN_BYTES); }
 
-static bool looks_like_path(struct word word) {
-  for (size_t i = 0; i < word.length; i++)
-    if (word.start[i] == '/' || word.start[i] == '.') return true;
-  return false;
+static bool looks_like_path(struct word word) { return holds(word, '/') || holds(word, '.'); }
+
+static bool takes_path(const struct option_row *row) {
+  return row->type == TYPE_PATH || row->type == TYPE_PATHS;
 }
 
-// `value.start` is NULL for a bare name, which turns a flag on.
-static bool apply(struct options *into, struct word name, struct word value,
-                  option_complaint *complain) {
-  const struct option_row *row = NULL;
-  size_t distance = SIZE_MAX;
-  for (size_t i = 0; i < COUNT_OF(rows) && distance > 0; i++) {
-    size_t candidate = edit_distance(name, word_of(rows[i].name));
-    if (candidate < distance) row = &rows[i];
-    distance = min_size(candidate, distance);
+static bool takes_amount(const struct option_row *row) {
+  return row->type == TYPE_NUMBER || row->type == TYPE_POWER || row->type == TYPE_SIZE ||
+         row->type == TYPE_RANGE;
+}
+
+struct setting {
+  struct word name;
+  const struct option_row *row; // the one whose name is nearest
+  size_t typos;                 // how far that is
+  struct word value;            // `start` is NULL if there is none
+  bool in_pieces;               // the value goes on after a separator
+  bool quote_is_open;
+};
+
+struct scanner {
+  const char *at;
+  char outer_quote; // one that a file of variables has left around the settings, or 0
+};
+
+static bool separates(const struct scanner *scanner, char letter) {
+  return is_separator(letter) || (letter && letter == scanner->outer_quote);
+}
+
+static const char *after_blanks(const char *at) {
+  while (is_blank(*at)) at++;
+  return at;
+}
+
+static struct word word_at(const struct scanner *scanner, const char *at, char also_ends) {
+  struct word word = {at, 0};
+  for (; *at && *at != also_ends && !separates(scanner, *at); at++) word.length++;
+  return word;
+}
+
+static const char *end_of(struct word word) { return word.start + word.length; }
+
+// It may have the dashes of a flag.
+static struct setting setting_named(struct word name) {
+  struct setting setting = {.name = name, .row = rows, .typos = SIZE_MAX};
+  while (name.length > 0 && name.start[0] == '-') take_until(&name, '-');
+  for (size_t i = 0; i < COUNT_OF(rows) && setting.typos > 0; i++) {
+    struct word known = word_of(rows[i].name);
+    size_t typos = same_word(name, known) ? 0 : edit_distance(name, known);
+    if (typos < setting.typos) setting.row = &rows[i];
+    setting.typos = min_size(typos, setting.typos);
   }
-  if (!row) return false;
-  if (!value.start && row->type == TYPE_FLAG) value = word_of("1");
-  if (distance == 0 && value.start && parse_value(into, row, value)) return true;
+  return setting;
+}
 
-  char bytes[MESSAGE_BYTES];
-  struct text message = text_in(bytes, sizeof bytes);
-  if (distance > 0 && looks_like_path(name)) {
-    text_format(&message, "stray '%.*s'; put quotes around a path with ':', ',' or spaces",
-                shown(name), name.start);
-  } else if (distance > 0) {
-    text_format(&message, "unknown option '%.*s'; did you mean '%s'?", shown(name), name.start,
-                row->name);
-  } else {
-    if (value.start)
-      text_format(&message, "bad value '%.*s' for option '%s': expected ", shown(value),
-                  value.start, row->name);
-    else
-      text_format(&message, "no value for option '%s': expected ", row->name);
-    add_expectation(&message, row, value);
+static bool starts_setting(const struct scanner *scanner, const char *at) {
+  struct word name = word_at(scanner, at, '=');
+  return *after_blanks(end_of(name)) == '=' || setting_named(name).typos == 0;
+}
+
+static bool is_a_choice(const struct option_row *row, struct word word) {
+  uint32_t index = 0;
+  uint64_t id = 0;
+  if (row->type == TYPE_SITES) return parse_hex(take_until(&word, '+'), &id);
+  if (row->type == TYPE_FLAG) return parse_choice(word, truth_values, &index);
+  return row->type == TYPE_CHOICE && parse_choice(word, row->values, &index);
+}
+
+// The word after the separators at `scanner->at` if it belongs to this option, rather than being a
+// setting, however misspelt. Else it is empty.
+static struct word next_piece(const struct scanner *scanner, const struct option_row *row) {
+  const char *at = scanner->at;
+  while (is_separator(*at)) at++;
+  struct word word = word_at(scanner, at, '\0');
+  if (word.length == 0 || starts_setting(scanner, at)) return (struct word){at, 0};
+  bool is_stray_word = at == after_blanks(scanner->at) && setting_named(word).typos > MOST_TYPOS;
+  bool belongs = takes_path(row)     ? looks_like_path(word)
+                 : takes_amount(row) ? is_digit(*at) || is_stray_word
+                                     : is_a_choice(row, word);
+  return (struct word){at, belongs ? word.length : 0};
+}
+
+// In a path, ';' is a letter like any other unless a setting follows.
+static struct word first_piece(const struct scanner *scanner, const struct option_row *row) {
+  struct word word = word_at(scanner, scanner->at, '\0');
+  while (takes_path(row) && *end_of(word) == ';' && !starts_setting(scanner, end_of(word) + 1)) {
+    struct word more = word_at(scanner, end_of(word) + 1, '\0');
+    if (more.length == 0) break;
+    word.length += 1 + more.length;
   }
-  complain(bytes);
-  return false;
+  return word;
 }
 
-static bool is_separator(char letter) {
-  return letter == ':' || letter == ',' || letter == ' ' || (letter >= '\t' && letter <= '\r');
-}
-
-// False if a quote is left open. The value then ends as if it had none, and spares the settings
-// after it.
-static bool take_value(const char **cursor, struct word *value) {
-  const char *start = *cursor;
-  bool quoted = *start == '\'' || *start == '"';
-  const char *end = start + quoted;
+// With a quote left open, the value ends as if it had none, and spares the settings after it.
+static void take_value(struct scanner *scanner, struct setting *setting) {
+  const char *start = scanner->at, *end = start + 1;
+  bool quoted = is_quote(*start);
   while (quoted && *end && *end != *start) end++;
   if (quoted && *end) {
-    *value = (struct word){start + 1, (size_t)(end - start - 1)};
-    *cursor = end + 1;
-    return true;
+    setting->value = (struct word){start + 1, (size_t)(end - start - 1)};
+    scanner->at = end + 1;
+    return;
   }
-  for (end = start; *end && !is_separator(*end);) end++;
-  *value = (struct word){start, (size_t)(end - start)};
-  *cursor = end;
-  return !quoted;
+  setting->quote_is_open = quoted && *start != scanner->outer_quote;
+  for (struct word piece = first_piece(scanner, setting->row);; setting->in_pieces = true) {
+    scanner->at = end_of(piece);
+    setting->value = (struct word){start, (size_t)(scanner->at - start)};
+    if (setting->value.length == 0 || (piece = next_piece(scanner, setting->row)).length == 0)
+      return;
+  }
 }
 
-static void complain_of_quote(struct word name, option_complaint *complain) {
-  char bytes[MESSAGE_BYTES];
-  struct text message = text_in(bytes, sizeof bytes);
-  text_format(&message, "the value of option '%.*s' has no closing quote", shown(name), name.start);
-  complain(bytes);
+static struct setting take_setting(struct scanner *scanner) {
+  struct setting setting = setting_named(word_at(scanner, scanner->at, '='));
+  scanner->at = end_of(setting.name);
+  const char *equals = after_blanks(scanner->at);
+  if (*equals == '=') {
+    const char *value = after_blanks(equals + 1);
+    scanner->at = value > equals + 1 && starts_setting(scanner, value) ? equals + 1 : value;
+    take_value(scanner, &setting);
+  } else if (setting.typos == 0) {
+    struct word piece = next_piece(scanner, setting.row);
+    if (piece.length == 0) return setting;
+    scanner->at = piece.start;
+    take_value(scanner, &setting);
+  }
+  return setting;
+}
+
+// As in 1,5G, 1 000 and 1.000K.
+static bool has_split_digits(struct word word) {
+  for (size_t i = 1; i + 1 < word.length; i++) {
+    struct word rest = {word.start + i + 1, word.length - i - 1};
+    size_t digits = is_digit(word.start[i - 1]) ? take_while(&rest, is_digit).length : 0;
+    if (word.start[i] == '.' ? digits == 3 : digits > 0 && is_separator(word.start[i])) return true;
+  }
+  return false;
+}
+
+static void explain_refusal(struct text *message, const struct setting *setting) {
+  const struct option_row *row = setting->row;
+  struct word name = setting->name, value = setting->value;
+  if (setting->quote_is_open) {
+    text_format(message, "the value of option '%.*s' has no closing quote", shown(name),
+                name.start);
+  } else if (setting->typos > 0 && looks_like_path(name)) {
+    text_format(message, "stray '%.*s'; put quotes around a path with ':', ',' or spaces",
+                shown(name), name.start);
+  } else if (setting->typos > 0) {
+    text_format(message, "unknown option '%.*s'; did you mean '%s'?", shown(name), name.start,
+                row->name);
+  } else if (!value.start) {
+    text_format(message, "no value for option '%s': expected ", row->name);
+    add_expectation(message, row, value);
+  } else {
+    text_format(message, "bad value '%.*s' for option '%s': ", shown(value), value.start,
+                row->name);
+    if (takes_path(row) && setting->in_pieces) {
+      text_add(message, "it could be one path or several; put quotes around a path with ':', ',' "
+                        "or spaces");
+      if (row->type == TYPE_PATHS) text_add(message, ", or repeat the option");
+      return;
+    }
+    if (takes_amount(row) && has_split_digits(value))
+      text_add(message, "the mark between its digits could mean a fraction or thousands; ");
+    text_add(message, "expected ");
+    add_expectation(message, row, value);
+  }
+}
+
+// A bare name turns a flag on.
+static bool apply(struct options *into, struct setting setting) {
+  if (!setting.value.start && setting.row->type == TYPE_FLAG) setting.value = word_of("1");
+  if (setting.typos > 0 || setting.quote_is_open || !setting.value.start) return false;
+  return !(setting.in_pieces && takes_path(setting.row)) &&
+         parse_value(into, setting.row, setting.value);
 }
 
 bool options_parse(struct options *into, const char *settings, option_complaint *complain) {
   bool clean = true;
-  const char *at = settings;
-  for (;;) {
-    while (is_separator(*at)) at++;
-    if (!*at) return clean;
-    struct word name = {at, 0};
-    struct word value = {NULL, 0};
-    for (; *at && *at != '=' && !is_separator(*at); at++) name.length++;
-    bool closed = true;
-    if (*at == '=') {
-      at++;
-      closed = take_value(&at, &value);
+  for (struct scanner scanner = {settings, '\0'}; *scanner.at;) {
+    if (is_separator(*scanner.at) || is_quote(*scanner.at)) {
+      char letter = *scanner.at++;
+      if (is_quote(letter)) scanner.outer_quote = (char)(scanner.outer_quote ? '\0' : letter);
+      continue;
     }
-    if (!closed) complain_of_quote(name, complain);
-    if (!closed || !apply(into, name, value, complain)) clean = false;
+    struct setting setting = take_setting(&scanner);
+    if (apply(into, setting)) continue;
+    char bytes[MESSAGE_BYTES];
+    struct text message = text_in(bytes, sizeof bytes);
+    explain_refusal(&message, &setting);
+    complain(bytes);
+    clean = false;
   }
+  return clean;
 }
 
 void options_set_defaults(struct options *into) {
@@ -376,7 +524,7 @@ void options_init(const char *settings) {
   if (options.help) {
     static char bytes[8 * KiB];
     struct text help = text_in(bytes, sizeof bytes);
-    text_add(&help, "HEAPWARD_OPTIONS takes these, separated by ':', ',' or spaces:\n");
+    text_add(&help, "HEAPWARD_OPTIONS takes these, separated by ':', ',', ';' or spaces:\n");
     options_describe(&help);
     write_fully(STDERR_FILENO, help.bytes, help.length);
   }

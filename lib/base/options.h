@@ -51,8 +51,8 @@ extern HIDDEN struct options options;
 typedef void option_complaint(const char *message);
 
 void options_set_defaults(struct options *into);
-// Applies settings separated by ':', ',' or spaces; a value may be quoted with ' or ".
-// Returns false if it complained.
+// Applies settings separated by ':', ',', ';' or spaces; a value may be quoted with ' or ". Each is
+// applied whole or not at all. Returns false if it complained.
 bool options_parse(struct options *into, const char *settings, option_complaint *complain);
 void options_describe(struct text *out);
 // Puts the current directory before a relative path, so that it survives chdir. False if it cannot.

@@ -122,7 +122,7 @@ static void overlook(const char *message) { (void)message; }
 
 static void add_to(char **settings, struct options *parsed, const char *name, const char *value) {
   const char *quote = "";
-  if (strpbrk(value, ":, \t\n\v\f\r") || value[0] == '"' || value[0] == '\'')
+  if (strpbrk(value, ":,; \t\n\v\f\r") || value[0] == '"' || value[0] == '\'')
     quote = strchr(value, '"') ? "'" : "\"";
   if (quote[0] && strchr(value, quote[0])) refuse_flag("a value cannot hold both kinds of quote");
   char *setting = formatted("%s=%s%s%s", name, quote, value, quote);
