@@ -72,6 +72,8 @@ static uintptr_t map_between_guards(size_t size) {
   uintptr_t start = os_map(size + 2 * os_page_size, 0);
   if (!start) return 0;
   note_mapping(range_at(start, size + 2 * os_page_size));
+  // Where huge pages are the default, the first touch of a sparse table would take a whole one.
+  if (size >= FIRST_AREA_BYTES / 2) os_use_huge_pages(start, size + 2 * os_page_size, false);
   start += os_page_size;
   if (SECURE) {
     guard_install(start - os_page_size, os_page_size);

@@ -7,6 +7,7 @@
 #include "debug/policy.h"
 #include "debug/tracked.h"
 #include "elf/bindings.h"
+#include "elf/loader.h"
 #include "engine/faults.h"
 #include "stats/dump.h"
 #include "stats/region.h"
@@ -73,6 +74,8 @@ void library_start(void) {
   static struct lock lock;
   int saved_errno = errno;
   uint32_t outer = context_enter(IN_PRIVATE_CALL);
+  // Before the first write to our static tables, which are big and sparse.
+  os_use_huge_pages(own_image().start, own_image().end - own_image().start, false);
   lock_acquire(&lock);
   if (!library_started) start_layers();
   store_release(&library_started, true);

@@ -4,14 +4,16 @@
 #include "base/meta.h"
 #include "base/options.h"
 #include "base/os/os.h"
+#include "stats/sharing.h"
 #include "stats/watcher.h"
 
 #include <sys/mman.h>
-#include <sys/shm.h>
 
 #define SMALLEST_REGION (1 * MiB)
+// With any size of page.
+#define MOST_BESIDE_TABLES (128 * KiB)
 
-enum { SHARES = 128, SHARE_OF_ADDRESS_LIMIT = 32, OWNER_ONLY = 0600 };
+enum { SHARES = 128, SHARE_OF_ADDRESS_LIMIT = 32, SHARE_WHEN_COMMITTED = 16 };
 
 // A table has a fixed count of records, or so many SHARES of stats_size.
 static const struct {
@@ -72,17 +74,6 @@ static void lay_out(size_t table_bytes) {
   region_bytes = table_bytes ? align_up(offset, os_page_size) : offset;
 }
 
-// Replaces the mapping at `header`. Marked for removal, the segment goes with its last user.
-static bool share(void) {
-  long id = OS_CALL(SYS_shmget, IPC_PRIVATE, region_bytes, IPC_CREAT | SHM_NORESERVE | OWNER_ONLY);
-  if (os_failed(id)) return false;
-  // Under mlockall(MCL_FUTURE), a plain attach would bring in every page. Only a fork's child
-  // and a starting process come here, and neither inherits that setting.
-  bool attached = !os_failed(OS_CALL(SYS_shmat, id, header, SHM_REMAP));
-  OS_CALL(SYS_shmctl, id, IPC_RMID, 0);
-  return attached;
-}
-
 static void publish_section(enum region_section_type type) {
   struct region_section *shown = &header->sections[type - SECTION_PROCESS];
   store_relaxed(&shown->dropped, sections[type].dropped);
@@ -90,7 +81,10 @@ static void publish_section(enum region_section_type type) {
 }
 
 static void publish_header(void) {
-  OS_CALL(SYS_madvise, header, (char *)header == last_resort ? 0 : region_bytes, MADV_DONTDUMP);
+  if ((char *)header != last_resort) {
+    os_put_in_core((uintptr_t)header, region_bytes, false);
+    os_use_huge_pages((uintptr_t)header, region_bytes, false);
+  }
   header->version = REGION_VERSION;
   header->size = region_bytes;
   header->section_count = SECTION_END - SECTION_PROCESS;
@@ -136,11 +130,19 @@ static bool map_tables(size_t table_bytes) {
   return true;
 }
 
+static size_t affordable_table_bytes(void) {
+  size_t wanted = options.stats_size / (os_commits_strictly ? SHARE_WHEN_COMMITTED : 1);
+  wanted = min_size(wanted, os_address_space_limit() / SHARE_OF_ADDRESS_LIMIT);
+  // A region that stays private anyway need not shrink.
+  size_t room = options.stats ? sharing_room() : 0;
+  if (room > 0) wanted = min_size(wanted, room - min_size(room, MOST_BESIDE_TABLES));
+  return max_size(wanted, SMALLEST_REGION);
+}
+
 void region_init(void) {
-  size_t wanted = min_size(options.stats_size, os_address_space_limit() / SHARE_OF_ADDRESS_LIMIT);
   bool shared = false;
-  if (map_tables(max_size(wanted, SMALLEST_REGION)) || map_tables(SMALLEST_REGION)) {
-    shared = options.stats && share();
+  if (map_tables(affordable_table_bytes()) || map_tables(SMALLEST_REGION)) {
+    shared = options.stats && sharing_begin(region_extent());
   } else {
     lay_out(0);
     header = (struct region_header *)(void *)last_resort;
@@ -155,7 +157,7 @@ struct range region_extent(void) {
 }
 
 static void replace_in_child(bool may_share) {
-  bool shared = may_share && (char *)header != last_resort && share();
+  bool shared = may_share && (char *)header != last_resort && sharing_begin(region_extent());
   if ((char *)header == last_resort)
     fill_bytes((uintptr_t)last_resort, 0, sizeof last_resort);
   else if (!shared)

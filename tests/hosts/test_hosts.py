@@ -74,6 +74,10 @@ class Hosts(unittest.TestCase):
         scenes = ["out_of_memory", "freed_address_space_is_the_hosts", "many_threads"]
         self.play(build("limits.c"), scenes, support.MODES, preexec_fn=limit_address_space)
 
+    def test_sealed_mappings(self):
+        self.play(build("sealed.c"))
+        self.play(build("sealed.c"), modes=support.MODES, options="guard_markers=0:quarantine=1M")
+
     def test_footprint(self):
         self.play(build("footprint.c"), modes=support.MODES)
 

@@ -4,6 +4,7 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -131,6 +132,37 @@ static bool search_thread(struct search *search, uint32_t tid) {
   return search->has_memory;
 }
 
+// The library's rule is in lib/stats/sharing.h. The limits may have been others when it started.
+static void explain_silence(uint32_t pid, struct message *failure) {
+  enum { SMALLEST_REGION = 1088 << 10 };
+  struct shminfo limits;
+  struct shm_info usage;
+  char cause[160] = "run it without stats=0, and with System V shared memory allowed and within "
+                    "half of kernel.shmmni and kernel.shmall";
+  if (process_shares_our_ipc(pid) && shmctl(0, IPC_INFO, (void *)&limits) >= 0 &&
+      shmctl(0, SHM_INFO, (void *)&usage) >= 0) {
+    if (limits.shmmax < SMALLEST_REGION)
+      snprintf(cause, sizeof cause, "kernel.shmmax is %lu bytes; raise it to 2 MiB or more",
+               limits.shmmax);
+    else if ((size_t)usage.used_ids >= limits.shmmni / 2)
+      snprintf(cause, sizeof cause,
+               "%d System V segments are in use, and it leaves half of kernel.shmmni (%lu) to "
+               "other programs; raise that",
+               usage.used_ids, limits.shmmni);
+    else if (usage.shm_tot + SMALLEST_REGION / (size_t)getpagesize() > limits.shmall / 2)
+      snprintf(cause, sizeof cause,
+               "%lu pages of System V memory are in use, and it leaves half of kernel.shmall (%lu) "
+               "to other programs; raise that",
+               usage.shm_tot, limits.shmall);
+  }
+  fail(failure, "process %u has Heapward loaded but publishes no statistics; %s", pid, cause);
+}
+
+// Without a signal, kill only asks.
+static bool is_hidden(uint32_t pid) {
+  return pid > 0 && pid <= INT32_MAX && kill((pid_t)pid, 0) != 0 && errno == EPERM;
+}
+
 static enum attach_result explain(const struct search *search, uint32_t pid,
                                   struct message *failure) {
   if (search->denied || search->elsewhere) {
@@ -155,10 +187,7 @@ static enum attach_result explain(const struct search *search, uint32_t pid,
          "parent, %u",
          pid, search->other_pid);
   else if (search->has_library)
-    fail(failure,
-         "process %u has Heapward loaded but publishes no statistics; run it without "
-         "stats=0, and with System V shared memory allowed",
-         pid);
+    explain_silence(pid, failure);
   else
     fail(failure, "process %u is not running under Heapward; start it with 'heapward PROGRAM'",
          pid);
@@ -175,6 +204,9 @@ enum attach_result attachment_open(struct attachment *attachment, uint32_t pid,
     free(tids);
   } else if (errno == EACCES || errno == EPERM) {
     search.denied = true;
+  } else if (is_hidden(pid)) {
+    fail(failure, "/proc hides process %u (hidepid); run this as its user or as root", pid);
+    return ATTACH_NO_PROCESS;
   } else {
     fail(failure, "no such process: %u; 'heapdump list' shows those under Heapward", pid);
     return ATTACH_NO_PROCESS;

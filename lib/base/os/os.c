@@ -10,15 +10,17 @@
 #include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
+#include <sys/sysinfo.h>
 #include <time.h>
 
 // Linux 5.18; missing from older headers.
 enum { ADVICE_DONTNEED_LOCKED = 24 };
 
 size_t os_page_size;
+bool os_commits_strictly;
 static bool lock_lazily;
 static uint32_t known_process_id;
-static size_t address_space_limit = SIZE_MAX;
+static size_t address_space_limit = SIZE_MAX, commit_limit = SIZE_MAX;
 
 long os_call_if_permitted(long number, long a, long b, long c, long d, long e, long f) {
   if (unlikely(load_relaxed(&sandboxed)) &&
@@ -27,9 +29,25 @@ long os_call_if_permitted(long number, long a, long b, long c, long d, long e, l
   return os_call(number, a, b, c, d, e, f);
 }
 
+// vm.overcommit_memory is 2.
+static bool overcommit_is_off(void) {
+  char setting[2];
+  os_read_file("/proc/sys/vm/overcommit_memory", setting, sizeof setting);
+  return setting[0] == '2';
+}
+
+static size_t installed_memory(void) {
+  struct sysinfo machine = {0};
+  OS_CALL(SYS_sysinfo, &machine);
+  return (machine.totalram + machine.totalswap) * machine.mem_unit;
+}
+
 void os_init(void) {
   known_process_id = os_process_id();
   os_page_size = getauxval(AT_PAGESZ);
+  os_commits_strictly = overcommit_is_off();
+  // The kernel allows all processes half of the memory by default. We plan for half of that.
+  if (os_commits_strictly) commit_limit = installed_memory() / 4 ?: SIZE_MAX;
   os_read_limits();
 }
 
@@ -91,7 +109,9 @@ bool os_purge(uintptr_t start, size_t size) {
 }
 
 bool os_protect(uintptr_t start, size_t size, bool accessible) {
-  return OS_CALL(SYS_mprotect, start, size, accessible ? PROT_READ | PROT_WRITE : PROT_NONE) == 0;
+  if (!accessible && OS_CALL(SYS_mprotect, start, size, PROT_NONE) == 0) return true;
+  // The kernel stops half-way at a part that the program has sealed. Opening stops there too.
+  return OS_CALL(SYS_mprotect, start, size, PROT_READ | PROT_WRITE) == 0 && accessible;
 }
 
 void os_use_huge_pages(uintptr_t start, size_t size, bool use) {
@@ -119,7 +139,7 @@ static size_t soft_limit(int resource) {
 }
 
 bool os_read_limits(void) {
-  size_t limit = min_size(soft_limit(RLIMIT_AS), soft_limit(RLIMIT_DATA));
+  size_t limit = min_size(commit_limit, min_size(soft_limit(RLIMIT_AS), soft_limit(RLIMIT_DATA)));
   return __atomic_exchange_n(&address_space_limit, limit, __ATOMIC_RELAXED) != limit;
 }
 
@@ -132,7 +152,8 @@ size_t os_read_file(const char *path, char *buffer, size_t capacity) {
   long file = os_open(path);
   if (!os_failed(file)) {
     long count;
-    while ((count = OS_CALL(SYS_read, file, buffer + length, capacity - 1 - length)) > 0)
+    while (length + 1 < capacity &&
+           (count = OS_CALL(SYS_read, file, buffer + length, capacity - 1 - length)) > 0)
       length += (size_t)count;
     OS_CALL(SYS_close, file);
   }

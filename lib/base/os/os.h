@@ -17,6 +17,8 @@ long os_call(long number, long a, long b, long c, long d, long e, long f);
 static inline bool os_failed(long result) { return (unsigned long)result > -4096UL; }
 
 extern HIDDEN size_t os_page_size;
+// Whether writable mappings count against a limit for the whole machine, touched or not.
+extern HIDDEN bool os_commits_strictly;
 
 void os_init(void);
 
@@ -27,6 +29,7 @@ uintptr_t os_map_accounted(size_t size, size_t alignment);
 void os_unmap(uintptr_t start, size_t size);
 // Gives the memory back. It reads as zero afterwards only if this returns true.
 bool os_purge(uintptr_t start, size_t size);
+// Memory that could not be closed is as it was.
 bool os_protect(uintptr_t start, size_t size, bool accessible);
 void os_use_huge_pages(uintptr_t start, size_t size, bool use);
 void os_put_in_core(uintptr_t start, size_t size, bool wanted);
@@ -42,7 +45,8 @@ bool os_can_read(uintptr_t address);
 // 0 unless there is an aligned word at `address` that can be read.
 uintptr_t os_peek_word(uintptr_t address);
 
-// RLIMIT_AS or RLIMIT_DATA, whichever was lower when last read; SIZE_MAX if there is none.
+// The lowest of RLIMIT_AS and RLIMIT_DATA as last read, and our part of a strict commit limit;
+// SIZE_MAX if there is none.
 size_t os_address_space_limit(void);
 // Returns whether that has changed.
 bool os_read_limits(void);
