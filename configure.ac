@@ -31,8 +31,21 @@ AC_PATH_PROG([PYTHON], [python3])
 AS_CASE([$host_os], [linux-gnu*], [], [AC_MSG_ERROR([Heapward needs Linux and glibc, not $host_os])])
 AC_COMPILE_IFELSE([AC_LANG_SOURCE([[_Static_assert(sizeof(void *) == 8, "");]])], [],
   [AC_MSG_ERROR([Heapward needs a 64-bit target and a C11 compiler])])
-AC_CHECK_FUNC([pthread_create], [],
-  [AC_MSG_ERROR([Heapward needs glibc 2.34 or later, which has dlopen and threads in libc itself])])
+AS_CASE([$host_cpu], [x86_64|aarch64], [],
+  [AC_MSG_ERROR([Heapward runs on x86-64 and aarch64, not on $host_cpu])])
+AC_COMPILE_IFELSE([AC_LANG_SOURCE([[#include <features.h>
+  _Static_assert(__GLIBC_PREREQ(2, 28), "");]])], [],
+  [AC_MSG_ERROR([Heapward needs glibc 2.28 or later])])
+
+dnl Before glibc 2.34, these are libraries of their own. lib/elf/linking.c counts on all of them
+dnl being loaded, also one whose functions we only look up.
+AC_CHECK_FUNC([pthread_create], [], [LIBS="$LIBS -ldl -lpthread -lrt"
+  AC_SUBST([OPENPTY_LIBS], [-lutil])
+  AC_SUBST([SPLIT_GLIBC_LDFLAGS], [['-Wl,--no-as-needed,-lpthread,-lrt,--as-needed']])])
+
+dnl Ubuntu links with this. It would send the library's own calls of memcpy and the like through
+dnl the checked functions that it exports, with no relocation left by which to redirect them.
+LDFLAGS=$(AS_ECHO(["$LDFLAGS"]) | sed -E 's/-Wl,-Bsymbolic(-functions)?( |$)//g')
 
 dnl Switches
 
@@ -64,7 +77,7 @@ AC_ARG_WITH([bash-completion-dir],
   [], [with_bash_completion_dir='${datadir}/bash-completion/completions'])
 AC_SUBST([bashcompletiondir], [$with_bash_completion_dir])
 
-dnl Libraries. Each is named by the targets that use it, so LIBS stays empty.
+dnl Libraries. Each is named by the targets that use it, so LIBS holds only parts of glibc.
 
 HW_OPTIONAL_LIBRARY([NCURSES], [ncurses], [ncursesw], [libncurses-dev], [heaptop])
 HW_OPTIONAL_LIBRARY([LIBDW], [libdw], [libdw], [libdw-dev],

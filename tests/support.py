@@ -71,6 +71,7 @@ def compile_program(source, *flags, compiler=None):
     debug = "-g1" if any(str(flag).startswith("-fsanitize=") for flag in flags) else "-g"
     command = [*compiler, debug, "-O0", "-fno-builtin", "-pthread", "-D_GNU_SOURCE"]
     command += [f"-I{SOURCE_DIR}/lib", f"-I{BUILD_DIR}", str(source), *map(str, flags)]
+    command += shlex.split(_build.get("libs", ""))
     folder = BUILD_DIR / "tests/compiled" / hashlib.sha256(repr(command).encode()).hexdigest()[:12]
     folder.mkdir(parents=True, exist_ok=True)
     program, record = folder / source.stem, folder / "inputs"

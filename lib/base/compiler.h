@@ -1,6 +1,7 @@
 // Build switches, attributes and arithmetic that every layer uses.
 #pragma once
 
+#include "base/old_glibc.h"
 #include "config.h"
 
 #include <stdbool.h>

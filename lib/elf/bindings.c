@@ -51,7 +51,8 @@ uintptr_t find_previous(const char *name) {
 void *find_next_up_to_libc(const char *name) {
   struct loaded_object object, libc;
   bool searching = find_ends(&object, &libc);
-  while (searching && object.map != libc.map) {
+  const struct link_map *last = searching ? glibc_last_map(&libc) : NULL;
+  while (searching && object.map != last) {
     searching = loader_find((uintptr_t)object.map->l_next->l_ld, &object);
     uintptr_t function = searching ? object_function(&object, name) : 0;
     if (function) return (void *)function;

@@ -14,6 +14,38 @@ bool object_find_libc(struct loaded_object *libc) {
   return loader_find((uintptr_t)gnu_get_libc_version(), libc);
 }
 
+static const char *const other_parts_of_glibc[] = {"libpthread.so.0", "librt.so.1"};
+
+static bool is_other_part_of_glibc(const struct link_map *map) {
+  const char *name = map->l_name;
+  for (const char *at = name; *at; at++)
+    if (*at == '/') name = at + 1;
+  for (size_t i = 0; i < COUNT_OF(other_parts_of_glibc); i++)
+    if (name_is(name, other_parts_of_glibc[i])) return true;
+  return false;
+}
+
+// We are linked to each part, so the walk ends before it reaches anything that can be unloaded.
+const struct link_map *glibc_last_map(const struct loaded_object *libc) {
+  size_t missing = GLIBC_IS_SPLIT ? COUNT_OF(other_parts_of_glibc) : 0;
+  for (const struct link_map *map = libc->map; missing && map; map = map->l_prev)
+    missing -= is_other_part_of_glibc(map);
+  const struct link_map *last = libc->map;
+  for (const struct link_map *map = last; missing && (map = map->l_next);) {
+    if (!is_other_part_of_glibc(map)) continue;
+    last = map;
+    missing--;
+  }
+  return last;
+}
+
+bool glibc_contains(uintptr_t address) {
+  struct loaded_object object;
+  return loader_find(address, &object) &&
+         (object_contains(&object, (uintptr_t)gnu_get_libc_version()) ||
+          (GLIBC_IS_SPLIT && is_other_part_of_glibc(object.map)));
+}
+
 uintptr_t dynamic_value(const struct loaded_object *object, int64_t tag) {
   const Elf64_Dyn *entry = object->map->l_ld ? dynamic_entry(object->map->l_ld, tag) : NULL;
   return entry ? entry->d_un.d_val : 0;

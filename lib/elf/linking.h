@@ -11,6 +11,11 @@ struct hash_table {
 };
 
 bool object_find_libc(struct loaded_object *libc);
+// The last in the loader's list of libc and, where they have functions of their own, libpthread
+// and librt.
+const struct link_map *glibc_last_map(const struct loaded_object *libc);
+// Whether the address lies in any of those.
+bool glibc_contains(uintptr_t address);
 
 // An entry of the dynamic section, as a number or as an address; 0 if there is none.
 uintptr_t dynamic_value(const struct loaded_object *object, int64_t tag);

@@ -67,6 +67,16 @@ struct symbols symbols_in_file(const char *path) {
   return file;
 }
 
+bool symbols_describe(const struct symbols *file, const struct loaded_object *object) {
+  const uint8_t *build_id;
+  uint32_t size = object_build_id(object, &build_id);
+  const Elf64_Phdr *segment = size ? object_readable_segment(object, (uintptr_t)build_id) : NULL;
+  if (!segment) return false;
+  size_t offset = segment->p_offset + ((uintptr_t)build_id - segment_start(object, segment));
+  const void *in_file = part_of_file(file, offset, size);
+  return in_file && memcmp(in_file, build_id, size) == 0;
+}
+
 void symbols_close(const struct symbols *symbols) {
   if (symbols->mapping) OS_CALL(SYS_munmap, symbols->mapping, symbols->mapping_size);
 }

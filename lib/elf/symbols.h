@@ -15,6 +15,8 @@ struct symbols {
 struct symbols symbols_in_memory(const struct loaded_object *object);
 // The full table, with local symbols; empty if the file is stripped or gone.
 struct symbols symbols_in_file(const char *path);
+// Whether that file has the object's build id, and so is the one that was loaded.
+bool symbols_describe(const struct symbols *file, const struct loaded_object *object);
 void symbols_close(const struct symbols *symbols);
 
 static inline const char *symbol_name(const struct symbols *symbols, const Elf64_Sym *symbol) {

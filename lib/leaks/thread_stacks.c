@@ -1,9 +1,12 @@
 // glibc keeps a thread's descriptor at the top of its stack, above its static TLS, and tells
-// debuggers how to walk the lists of descriptors. Since 2.34 that is in libc's dynamic symbols.
+// debuggers how to walk the lists of descriptors. Since 2.34 that is in libc's dynamic symbols,
+// and before that in the full symbol table of libpthread, which distributions keep for them.
 #include "leaks/thread_stacks.h"
 
 #include "base/arch/arch.h"
 #include "base/os/os.h"
+#include "base/text.h"
+#include "elf/symbols.h"
 #include "leaks/caller.h"
 #include "leaks/peek.h"
 
@@ -30,28 +33,65 @@ struct survey {
   bool forked;
 };
 
-static bool find_offset(const char *symbol, size_t *offset) {
-  const struct { uint32_t bits, count, offset; } *field = dlsym(RTLD_DEFAULT, symbol);
+// libpthread's symbols, if it has the lists; else empty.
+struct directory {
+  struct symbols symbols;
+  uintptr_t bias;
+};
+
+static struct directory open_directory(void) {
+  struct loaded_object threads;
+  if (!GLIBC_IS_SPLIT || dlsym(RTLD_DEFAULT, "_thread_db_sizeof_pthread") ||
+      !loader_find((uintptr_t)dlsym(RTLD_NEXT, "pthread_getattr_default_np"), &threads))
+    return (struct directory){0};
+  // After an upgrade the file is no longer the one in memory, and its addresses are wrong.
+  struct directory directory = {symbols_in_file(threads.map->l_name), threads.map->l_addr};
+  if (!symbols_describe(&directory.symbols, &threads)) directory.symbols.count = 0;
+  return directory;
+}
+
+static uintptr_t find_symbol(const struct directory *directory, const char *name) {
+  const struct symbols *symbols = &directory->symbols;
+  for (size_t i = 0; i < symbols->count; i++)
+    if (name_is(symbol_name(symbols, &symbols->items[i]), name))
+      return directory->bias + symbols->items[i].st_value;
+  return (uintptr_t)dlsym(RTLD_DEFAULT, name);
+}
+
+static bool find_offset(const struct directory *directory, const char *name, size_t *offset) {
+  const struct { uint32_t bits, count, offset; } *field = (void *)find_symbol(directory, name);
   if (field) *offset = field->offset;
   return field;
+}
+
+static void find_lists(const struct directory *directory) {
+  uintptr_t globals = (uintptr_t)dlsym(RTLD_DEFAULT, "_rtld_global");
+  size_t used, user;
+  if (globals && find_offset(directory, "_thread_db_rtld_global__dl_stack_used", &used) &&
+      find_offset(directory, "_thread_db_rtld_global__dl_stack_user", &user)) {
+    layout.heads[OF_GLIBC] = globals + used;
+    layout.heads[OF_PROGRAM] = globals + user;
+    if (!directory->symbols.count) layout.heads[CACHED] = globals + user + LIST_HEAD_BYTES;
+  } else if (directory->symbols.count) {
+    layout.heads[OF_GLIBC] = find_symbol(directory, "stack_used");
+    layout.heads[OF_PROGRAM] = find_symbol(directory, "__stack_user");
+  }
+  if (directory->symbols.count) layout.heads[CACHED] = find_symbol(directory, "stack_cache");
 }
 
 void thread_stacks_prepare(void) {
   if (layout.size) return;
   fiber_mark = arch_caller_of_fibers();
-  uintptr_t globals = (uintptr_t)dlsym(RTLD_DEFAULT, "_rtld_global");
-  const uint32_t *size = dlsym(RTLD_DEFAULT, "_thread_db_sizeof_pthread");
-  size_t used, user;
-  if (!globals || !size || !find_offset("_thread_db_rtld_global__dl_stack_used", &used) ||
-      !find_offset("_thread_db_rtld_global__dl_stack_user", &user) ||
-      !find_offset("_thread_db_pthread_list", &layout.link_offset) ||
-      !find_offset("_thread_db_pthread_tid", &layout.tid_offset) ||
-      !find_offset("_thread_db_pthread_dtvp", &layout.dtv_offset))
-    return;
-  layout.size = *size;
-  layout.heads[OF_GLIBC] = globals + used;
-  layout.heads[OF_PROGRAM] = globals + user;
-  layout.heads[CACHED] = globals + user + LIST_HEAD_BYTES;
+  struct directory directory = open_directory();
+  const uint32_t *size = (const uint32_t *)find_symbol(&directory, "_thread_db_sizeof_pthread");
+  if (size && find_offset(&directory, "_thread_db_pthread_list", &layout.link_offset) &&
+      find_offset(&directory, "_thread_db_pthread_tid", &layout.tid_offset) &&
+      find_offset(&directory, "_thread_db_pthread_dtvp", &layout.dtv_offset)) {
+    layout.size = *size;
+    find_lists(&directory);
+  }
+  symbols_close(&directory.symbols);
+  (void)dlerror(); // or the program would take a missing symbol for an error of its own
 }
 
 // The place of the stack's start and size is not published, but no other pair of words in the

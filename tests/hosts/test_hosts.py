@@ -67,6 +67,9 @@ class Hosts(unittest.TestCase):
     def test_host_that_defines_libc_functions(self):
         self.play(build("interposer.c", "-rdynamic"), ["only_the_host_calls_them"])
 
+    def test_functions_that_depend_on_the_version_of_glibc(self):
+        self.play(build("newer_calls.c"))
+
     def test_limits(self):
         self.play(build("limits.c"))
 

@@ -7,8 +7,6 @@
 #include "core/memory/purge.h"
 #include "core/page/statistics.h"
 
-#include <sys/single_threaded.h>
-
 enum { SHORTEST_PERIOD = 100, ABANDONED_PER_PERIOD = 16 };
 
 static void call_hook(struct thread *thread, bool force) {

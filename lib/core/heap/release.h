@@ -5,8 +5,6 @@
 #include "core/page/blame.h"
 #include "core/page/protection.h"
 
-#include <sys/single_threaded.h>
-
 // Frees an intact plain block in a page that is not this thread's, if it has that family and size,
 // which may be SIZE_UNKNOWN. For anything else it does nothing, and returns false.
 bool plain_release_remote(struct page *page, uintptr_t address, enum family family, size_t size);

@@ -8,8 +8,6 @@
 #include "core/page/poison.h"
 #include "core/page/tally.h"
 
-#include <sys/single_threaded.h>
-
 static struct page *new_descriptor(enum page_kind kind, size_t capacity) {
   size_t records_at =
       align_up(offsetof(struct page, cells) + (capacity + 2) * sizeof(union slot_cell),

@@ -52,7 +52,8 @@ EXPORT int fexecve(int file, strings arguments, strings environment) {
 EXPORT int execveat(int directory, const char *path, strings arguments, strings environment,
                     int flags) {
   before_exec("execveat", path, arguments, environment);
-  return NEXT(execveat)(directory, path, arguments, environment, flags);
+  // glibc has the function only since 2.34.
+  return (int)NEXT(syscall)(SYS_execveat, directory, path, arguments, environment, flags);
 }
 
 // `start` is execve or execvpe. The vector is on the stack, as a child of vfork needs.

@@ -57,6 +57,7 @@ static bool prepare_for(uint64_t flags) {
 }
 
 EXPORT pid_t _Fork(void) {
+  if (GLIBC_IS_SPLIT && !find_next_up_to_libc("_Fork")) return fork(); // new in glibc 2.34
   bool prepared = fork_prepare();
   pid_t child = NEXT(_Fork)();
   fork_resume(prepared, child == 0);

@@ -84,6 +84,14 @@ static bool was_upset(const struct hunt *hunt, const struct run *run) {
   return run->method == METHOD_EXACT && run_strayed(hunt, run) && !run_strayed(hunt, last);
 }
 
+static void put_signal(FILE *out, int number) {
+#if __GLIBC_PREREQ(2, 32)
+  fprintf(out, "ended by SIG%s", sigabbrev_np(number) ?: "RT");
+#else
+  fprintf(out, "ended by signal %d (%s)", number, strsignal(number));
+#endif
+}
+
 static void put_ending(FILE *out, const struct hunt *hunt, const struct run *run) {
   int status = run->outcome.status;
   if (run->outcome.interruption)
@@ -93,7 +101,7 @@ static void put_ending(FILE *out, const struct hunt *hunt, const struct run *run
   else if (run->outcome.timed_out)
     fputs("stopped, since it took far longer than the first", out);
   else if (WIFSIGNALED(status))
-    fprintf(out, "ended by SIG%s", sigabbrev_np(WTERMSIG(status)) ?: "RT");
+    put_signal(out, WTERMSIG(status));
   else
     fprintf(out, "exit status %d", WEXITSTATUS(status));
 }

@@ -7,6 +7,7 @@
 #include "engine/start.h"
 #include "override/checked/checked.h"
 #include "override/checked/table/judge.h"
+#include "override/checked/table/substitutes.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -24,10 +25,6 @@
 #include <sys/utsname.h>
 #include <time.h>
 #include <unistd.h>
-
-#ifndef SYS_epoll_pwait2
-#define SYS_epoll_pwait2 441
-#endif
 
 enum { NO_NUMBER = 511, NAME_BYTES = 24 };
 
@@ -65,12 +62,6 @@ static struct route {
   word_call *checked; // if they do not; both are NULL until the options are known
 } routes[SYMBOL_COUNT];
 
-static long without_epoll_pwait2(long a, long b, long c, long d, long e) {
-  long result = OS_CALL(SYS_epoll_pwait2, a, b, c, d, e, sizeof(kernel_signals));
-  if (os_failed(result)) errno = (int)-result;
-  return os_failed(result) ? -1 : result;
-}
-
 // libc keeps some of these only for old programs, under a version that dlsym does not find.
 static word_call *original_of(enum symbol symbol, const struct loaded_object *libc) {
   const char *name = symbols[symbol].name;
@@ -78,7 +69,7 @@ static word_call *original_of(enum symbol symbol, const struct loaded_object *li
   if (function) return (word_call *)function;
   const Elf64_Sym *old = object_symbol(libc, name, NULL);
   if (old) return (word_call *)(libc->map->l_addr + old->st_value);
-  return (word_call *)(any_call *)without_epoll_pwait2; // the only one that glibc 2.34 lacks
+  return substitute_for(symbols[symbol].row);
 }
 
 // Returns the original if it is to be called directly. Another library's function of the same name
@@ -88,7 +79,7 @@ static COLD word_call *connect_symbol(enum symbol symbol) {
   object_find_libc(&libc);
   word_call *original = original_of(symbol, &libc);
   if (!load_acquire(&library_started)) return original; // pairs with the store in library_start
-  if (object_contains(&libc, (uintptr_t)original) && checked_calls_begin()) {
+  if (glibc_contains((uintptr_t)original) && checked_calls_begin()) {
     store_release(&routes[symbol].checked, original);
     return NULL;
   }
