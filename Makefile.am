@@ -16,6 +16,7 @@ CLEANFILES =
 
 include lib/local.am
 include tools/local.am
+include scripts/local.am
 include tests/local.am
 include tests/bench/local.am
 include tests/heapbugs/local.am
@@ -26,7 +27,7 @@ include tests/thorough/local.am
 uninstall-hook:
 	rmdir '$(DESTDIR)$(pkglibdir)' 2>/dev/null || true
 
-EXTRA_DIST += docs quickstart scripts/check-layers scripts/install-packages \
+EXTRA_DIST += debian docs quickstart \
   examples/growing_cache.c examples/overflow.c examples/use_after_free.c \
   .ci/layers .ci/lint .ci/run .clang-format .clang-tidy
 CLEANFILES += example quickstart.log lint.log lint-flags
