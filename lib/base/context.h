@@ -36,6 +36,17 @@ struct gate {
 // A busy_frame while the program's callback runs, which may call the allocator.
 enum { BUSY_CALLING_BACK = 1 };
 
+// What base/side_stack.c knows of the stack that a thread started on.
+struct thread_stack {
+  uintptr_t ample_from; // the stack pointers that have room for any path below them
+  size_t ample_bytes;
+  uintptr_t mapped_from, top;
+  bool is_surveyed; // nothing is mapped just below `mapped_from`
+  // While it is on a side stack; else 0.
+  uintptr_t left_at;
+  uint64_t held_signals; // besides those that the program blocks
+};
+
 // Written by its own thread, and by that thread's signal handlers.
 struct context {
   // By context_choose_path alone. The fast paths are closed when both are 0.
@@ -52,6 +63,8 @@ struct context {
   int locks_held;  // or being taken
 
   struct postponed_free *postponed_frees;
+
+  struct thread_stack stack;
 
   struct traffic traffic;
   bool counts_traffic; // closes the fast paths, so that `traffic` misses nothing

@@ -1,6 +1,7 @@
 #include "debug/check.h"
 
 #include "base/os/os.h"
+#include "base/side_stack.h"
 #include "core/page/blame.h"
 #include "core/page/poison.h"
 #include "core/page/protection.h"
@@ -117,6 +118,7 @@ wipe_traces(void) {
 }
 
 void check_next_blocks(void) {
+  NEEDS_STACK(check_next_blocks);
   if (!lock_try(&segments_lock)) return;
   struct inspection inspection = {.moment = "the patrol", .slots_left = SCAN_SLOTS};
   scan_on(&inspection);

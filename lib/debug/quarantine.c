@@ -3,6 +3,7 @@
 #include "base/meta.h"
 #include "base/os/guard.h"
 #include "base/os/os.h"
+#include "base/side_stack.h"
 #include "core/heap/release.h"
 #include "core/heap/single.h"
 #include "debug/guarded.h"
@@ -121,7 +122,10 @@ static void hand_in(struct thread *thread, size_t limit) {
   }
 }
 
-NOINLINE void quarantine_hand_in(struct thread *thread) { hand_in(thread, poisoned.limit); }
+NOINLINE void quarantine_hand_in(struct thread *thread) {
+  NEEDS_STACK(quarantine_hand_in, thread);
+  hand_in(thread, poisoned.limit);
+}
 
 static size_t weight_of(const struct queue *queue, uintptr_t entry) {
   const struct page *page = page_of(entry);

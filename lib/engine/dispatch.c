@@ -1,6 +1,7 @@
 #include "engine/dispatch.h"
 
 #include "base/private_pool.h"
+#include "base/side_stack.h"
 #include "core/heap/allocate.h"
 #include "core/heap/housekeeping.h"
 #include "core/heap/membership.h"
@@ -93,6 +94,7 @@ static void *allocate_judged(struct heap *heap, struct request *request, stack_i
 
 static NOINLINE void *allocate_generally(struct heap *heap, struct request *request,
                                          struct call_place call) {
+  NEEDS_STACK_FOR(void *, allocate_generally, heap, request, call.return_address, call.sp);
   if (unlikely(is_inside(IN_PRIVATE_CALL) || is_reentered())) {
     void *block =
         request->aligned_offset ? NULL : private_allocate(request->size, request->alignment);
@@ -122,13 +124,14 @@ NOINLINE void *allocate_in(struct heap *heap, const struct request *request) {
 }
 
 // Inside the gate, which it leaves.
-static NOINLINE void *allocate_sighted(struct thread *thread, struct request request,
+static NOINLINE void *allocate_sighted(struct thread *thread, struct request *request,
                                        struct sighting *sighting) {
+  NEEDS_STACK_FOR(void *, allocate_sighted, thread, request, sighting);
   stack_id stack = sighting->stack;
-  request.weight = WEIGHT_EXACT;
-  request.wide_guard =
-      !policy_passes_over(sighting, request.size) && policy_picks(thread, sighting, request.size);
-  void *block = allocate_judged(NULL, &request, stack);
+  request->weight = WEIGHT_EXACT;
+  request->wide_guard =
+      !policy_passes_over(sighting, request->size) && policy_picks(thread, sighting, request->size);
+  void *block = allocate_judged(NULL, request, stack);
   finish(thread, 0);
   return block;
 }
@@ -147,7 +150,7 @@ ALWAYS_INLINE void *allocate_usually(size_t size, enum family family, bool zeroe
         tracked_allocate_small(thread, size, family, zeroed ? 0 : junk_pattern, sighting->stack);
   if (unlikely(!block))
     return allocate_sighted(
-        thread, (struct request){.size = size, .family = family, .zeroed = zeroed}, sighting);
+        thread, &(struct request){.size = size, .family = family, .zeroed = zeroed}, sighting);
   gate_leave(&thread->gate);
   return block;
 }
@@ -160,6 +163,7 @@ NOINLINE void *allocate_zeroed_unaligned(size_t size) {
 }
 
 NOINLINE void release_wake(struct page *page) {
+  NEEDS_STACK(release_wake, page);
   struct thread *thread = this_thread.state;
   // A signal handler may have come while its thread held a lock. A later free will do this.
   if (likely(!this_thread.locks_held)) heap_wake(page);
@@ -177,6 +181,7 @@ void release_acquired(struct thread *thread, const struct block *block, stack_id
 // Inside the gate, which it leaves. `stack` is that of debug mode.
 static NOINLINE void release_any(struct thread *thread, uintptr_t outer, uintptr_t address,
                                  const struct claim *claim, size_t size, stack_id stack) {
+  NEEDS_STACK(release_any, thread, outer, address, claim, size, stack);
   struct block block;
   if (block_acquire(address, claim->function, &block)) {
     block_check(&block, claim->function);
@@ -190,6 +195,7 @@ static NOINLINE void release_any(struct thread *thread, uintptr_t outer, uintptr
 }
 
 static NOINLINE void release_generally(void *pointer, const struct claim *claim, size_t size) {
+  NEEDS_STACK(release_generally, pointer, claim, size);
   if (unlikely(private_pool_owns(pointer))) {
     private_free(pointer);
     return;
@@ -205,6 +211,7 @@ static NOINLINE void release_generally(void *pointer, const struct claim *claim,
 
 // Inside the gate, which it leaves. Such a thread may never allocate.
 static NOINLINE void beat_after_remote_frees(struct thread *thread) {
+  NEEDS_STACK(beat_after_remote_frees, thread);
   housekeeping_beat(thread);
   finish(thread, 0);
 }
@@ -323,6 +330,7 @@ ALWAYS_INLINE void *reallocate_block(struct thread *thread, struct heap *heap, v
 
 NOINLINE void *reallocate(struct heap *heap, void *pointer, const struct request *request,
                           const char *function) {
+  NEEDS_STACK_FOR(void *, reallocate, heap, pointer, request, function);
   if (!pointer) return allocate_in(heap, request);
   struct thread *thread =
       unlikely(private_pool_owns(pointer)) || is_reentered() ? NULL : thread_ensure();
@@ -335,6 +343,7 @@ NOINLINE void *reallocate(struct heap *heap, void *pointer, const struct request
 }
 
 bool resize_in_place(void *pointer, size_t size, const char *function) {
+  NEEDS_STACK_FOR(uint8_t, resize_in_place, pointer, size, function);
   struct thread *thread =
       pointer && !private_pool_owns(pointer) && !is_reentered() ? thread_ensure() : NULL;
   if (!thread) return false;
@@ -358,6 +367,7 @@ size_t requested_size(const void *pointer) {
 }
 
 void collect_heaps(bool force) {
+  NEEDS_STACK(collect_heaps, force);
   library_ensure_started();
   if (is_reentered()) return;
   struct thread *thread = this_thread.state;

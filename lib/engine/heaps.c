@@ -1,5 +1,6 @@
 #include "engine/heaps.h"
 
+#include "base/side_stack.h"
 #include "core/heap/first_class.h"
 #include "core/heap/membership.h"
 #include "debug/tracked.h"
@@ -30,6 +31,7 @@ static struct heap *own_heap(void) {
 }
 
 struct hw_heap *heaps_create(struct arena *arena) {
+  NEEDS_STACK_FOR(struct hw_heap *, heaps_create, arena);
   struct thread *thread = heaps_thread();
   return handle_or_failure(thread ? first_class_create(thread, arena) : NULL);
 }
@@ -68,6 +70,7 @@ static COLD void blame_handle(const struct hw_heap *handle, const char *function
 }
 
 struct heap *heaps_resolve_slowly(const struct hw_heap *handle, const char *function) {
+  NEEDS_STACK_FOR(struct heap *, heaps_resolve_slowly, handle, function);
   if (!handle) return own_heap();
   blame_handle(handle, function);
   return NULL;
@@ -86,11 +89,13 @@ static struct heap *resolve_created(const struct hw_heap *handle, const char *fu
 }
 
 void heaps_delete(struct hw_heap *handle, const char *function) {
+  NEEDS_STACK(heaps_delete, handle, function);
   struct heap *heap = resolve_created(handle, function);
   if (heap) first_class_delete(heap);
 }
 
 void heaps_destroy(struct hw_heap *handle, const char *function) {
+  NEEDS_STACK(heaps_destroy, handle, function);
   struct heap *heap = resolve_created(handle, function);
   if (!heap) return;
   struct thread *thread = heap->thread;

@@ -2,6 +2,7 @@
 
 #include "base/os/os.h"
 #include "base/private_pool.h"
+#include "base/side_stack.h"
 
 #include <signal.h>
 
@@ -9,9 +10,11 @@
 bool reentry_confirm(uintptr_t frame) {
   enum { LEAST_SIGNAL_FRAME = 512 };
   stack_t alternate = {0};
+  frame = stack_of_program(frame);
   if (this_thread.locks_held || frame + LEAST_SIGNAL_FRAME < this_thread.gate->busy_frame)
     return true;
-  return OS_CALL(SYS_sigaltstack, 0, &alternate) != 0 || alternate.ss_flags & SS_ONSTACK;
+  return OS_CALL(SYS_sigaltstack, 0, &alternate) != 0 ||
+         frame - (uintptr_t)alternate.ss_sp < alternate.ss_size;
 }
 
 bool reentry_postpone(void *pointer, const struct claim *claim, size_t size) {

@@ -2,6 +2,7 @@
 
 #include "base/os/guard.h"
 #include "base/os/os.h"
+#include "base/side_stack.h"
 #include "debug/guarded.h"
 #include "debug/hunt/unwritten.h"
 #include "debug/policy.h"
@@ -49,6 +50,7 @@ static void read_options(void) {
 // None of these allocates or enters the dynamic loader.
 static void start_layers(void) {
   os_init();
+  side_stack_init();
   bindings_shield_own_calls();
   bindings_replace_libc_allocator();
   read_options();

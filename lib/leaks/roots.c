@@ -3,6 +3,7 @@
 #include "base/meta.h"
 #include "base/os/proc.h"
 #include "base/private_pool.h"
+#include "base/side_stack.h"
 #include "base/text.h"
 #include "core/memory/segment.h"
 #include "elf/loader.h"
@@ -39,6 +40,7 @@ static void exclude_ours(void) {
   exclude(own_image());
   exclude(region_extent());
   meta_visit_mappings(exclude);
+  side_stack_visit_idle(exclude);
   arenas_visit_locked(exclude);
   FOR_EACH_SEGMENT (segment)
     if (!segment->span.arena) exclude(range_at(segment->span.start, segment->span.size));

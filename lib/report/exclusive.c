@@ -1,9 +1,9 @@
 #include "report/exclusive.h"
 
-#include "base/arch/arch.h"
 #include "base/lock.h"
 #include "base/os/os.h"
 #include "base/os/signals.h"
+#include "base/side_stack.h"
 
 #include <errno.h>
 
@@ -16,18 +16,6 @@ static uintptr_t caller_stack;
 // A process id and not a flag, because a child of vfork shares it with its parent.
 static uint32_t ending_process;
 static void (*ending_handler)(int number, siginfo_t *signal, void *context);
-
-// The frame pointer keeps the old stack, so unwinders find their way back to the caller.
-HIDDEN void report_call_on_stack(void *argument, void (*work)(void *), char *top);
-__asm__(".pushsection .text\n"
-        ".p2align 4\n"
-        ".globl report_call_on_stack\n"
-        ".hidden report_call_on_stack\n"
-        ".type report_call_on_stack, %function\n"
-        "report_call_on_stack:\n"
-        ".cfi_startproc\n" ARCH_CALL_ON_STACK ".cfi_endproc\n"
-        ".size report_call_on_stack, . - report_call_on_stack\n"
-        ".popsection");
 
 // A handler could leave by longjmp, or overwrite the signal stack that we have stepped off. Signals
 // that simply end the process stay open, in case the log never takes what we write.
@@ -45,13 +33,15 @@ static uint64_t signals_to_hold(void) {
 bool run_exclusively(void (*work)(void *), void *argument) {
   if (is_inside(IN_REPORT)) return false;
   int saved_errno = errno;
-  uint64_t former_mask = signals_mask(SIG_BLOCK, signals_to_hold());
+  uint64_t held = signals_to_hold(), former_mask = signals_mask(SIG_BLOCK, held);
+  if (this_thread.stack.held_signals)
+    signals_mask(SIG_UNBLOCK, this_thread.stack.held_signals & ~held);
   uint32_t outer = context_enter(IN_REPORT | IN_PRIVATE_CALL);
   lock_acquire(&lock);
   while (ending_process == os_process_id()) OS_CALL(SYS_ppoll, 0, 0, 0, 0);
 
-  caller_stack = (uintptr_t)__builtin_frame_address(0);
-  report_call_on_stack(argument, work, stack + sizeof stack);
+  caller_stack = stack_of_program((uintptr_t)__builtin_frame_address(0));
+  call_on_stack(argument, work, stack + sizeof stack);
 
   bool last = ending_process == os_process_id();
   lock_release(&lock);

@@ -5,6 +5,7 @@
 #include "base/libc.h"
 #include "base/os/os.h"
 #include "base/os/signals.h"
+#include "base/side_stack.h"
 #include "report/debugger.h"
 #include "report/exclusive.h"
 #include "report/explain.h"
@@ -175,6 +176,7 @@ static void call_hooks(const struct error_job *job) {
 }
 
 void report_error(const struct error *error) {
+  NEEDS_STACK(report_error, error);
   if (is_inside(IN_REOPENING)) return;
   struct error_job job = {.error = error};
   for (size_t i = 0; i < LISTENER_COUNT && !is_inside(IN_ERROR_HOOK); i++)

@@ -3,6 +3,7 @@
 #include "base/libc.h"
 #include "base/options.h"
 #include "base/os/os.h"
+#include "base/side_stack.h"
 #include "base/sparse_table.h"
 #include "stats/region.h"
 #include "trace/modules.h"
@@ -226,6 +227,7 @@ NOINLINE void sites_add_growth(struct site_counters *counters) {
 
 NOINLINE void sites_count_slowly(struct site_counters **place, stack_id site,
                                  enum site_change change, struct site_amount amount) {
+  NEEDS_STACK(sites_count_slowly, place, site, change, amount.blocks, amount.bytes);
   if (!shown_sites) return;
   if (place && !*place) *place = new_counters();
   struct site_counters *counters = place && *place != &no_counters ? *place : NULL;

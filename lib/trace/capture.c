@@ -2,6 +2,7 @@
 
 #include "base/arch/arch.h"
 #include "base/meta.h"
+#include "base/side_stack.h"
 #include "trace/extent.h"
 #include "trace/modules.h"
 #include "trace/stack_table.h"
@@ -70,6 +71,7 @@ static struct stack_cache *usable_cache(struct stack_cache **place) {
 
 NOINLINE struct sighting *stack_sight_slowly(struct stack_cache **place, uintptr_t record,
                                              uintptr_t sp, struct sighting *spare) {
+  NEEDS_STACK_FOR(struct sighting *, stack_sight_slowly, place, record, sp, spare);
   *spare = (struct sighting){0};
   struct stack_cache *cache = place ? usable_cache(place) : NULL;
   if (!cache) {

@@ -1,5 +1,6 @@
 #include "core/heap/abandoned.h"
 
+#include "base/side_stack.h"
 #include "core/memory/purge.h"
 #include "core/page/free_list.h"
 
@@ -74,6 +75,7 @@ static bool release_if_empty(struct page *page) {
 }
 
 void abandoned_give_back(struct page *page) {
+  NEEDS_STACK(abandoned_give_back, page);
   struct segment *segment = page->segment;
   if (!release_if_empty(page)) {
     store_release(&segment->owner, NULL);

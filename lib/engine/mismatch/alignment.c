@@ -1,5 +1,6 @@
 #include "engine/mismatch/alignment.h"
 
+#include "base/side_stack.h"
 #include "core/page/blame.h"
 #include "debug/tracked.h"
 #include "engine/mismatch/hidden_operators.h"
@@ -28,6 +29,7 @@ static bool is_excused(const struct block *block) {
 }
 
 void alignment_check(void *pointer, const struct claim *claim, size_t size, size_t alignment) {
+  NEEDS_STACK(alignment_check, pointer, claim, size, alignment);
   struct block block;
   if (!options.new_delete_type_mismatch || !find_live(pointer, &block)) return;
   size_t own = record_new_alignment(record_of_block(&block));

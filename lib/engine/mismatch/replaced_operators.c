@@ -1,5 +1,6 @@
 #include "engine/mismatch/replaced_operators.h"
 
+#include "base/side_stack.h"
 #include "elf/next.h"
 #include "engine/start.h"
 
@@ -17,10 +18,9 @@ static any_function *replacements[FORM_COUNT];
 
 const char *form_symbol(enum form form) { return forms[form].symbol; }
 
-static uint32_t survey(void) {
-  // Acquire pairs with the release below.
-  uint32_t found = load_acquire(&replaced_forms);
-  if (likely(found)) return found;
+static COLD uint32_t find_replacements(void) {
+  NEEDS_STACK_FOR(uint32_t, find_replacements);
+  uint32_t found = 0;
   library_ensure_started();
   for (enum form form = 0; form < FORM_COUNT; form++) {
     any_function *function = (any_function *)find_previous(forms[form].symbol);
@@ -29,6 +29,12 @@ static uint32_t survey(void) {
   }
   store_release(&replaced_forms, found | SURVEYED);
   return found;
+}
+
+static uint32_t survey(void) {
+  // Acquire pairs with the release above.
+  uint32_t found = load_acquire(&replaced_forms);
+  return likely(found) ? found : find_replacements();
 }
 
 bool operator_new_is_replaced(void) { return survey() & ANY_NEW; }

@@ -1,5 +1,6 @@
 #include "override/malloc/jemalloc_manners.h"
 
+#include "base/side_stack.h"
 #include "core/heap/release.h"
 #include "elf/symbols.h"
 #include "engine/dispatch.h"
@@ -16,6 +17,7 @@ static bool uses_jemalloc(const struct loaded_object *object, void *unused) {
 }
 
 bool je_is_expected(void) {
+  NEEDS_STACK_FOR(uint8_t, je_is_expected);
   static enum { UNKNOWN, NO, YES } answer;
   if (load_relaxed(&answer) == UNKNOWN)
     store_relaxed(&answer, objects_any(uses_jemalloc, NULL) ? YES : NO);
@@ -23,6 +25,7 @@ bool je_is_expected(void) {
 }
 
 size_t je_size_of_empty(void *pointer) {
+  NEEDS_STACK_FOR(size_t, je_size_of_empty, pointer);
   // Threads may ask about one block at once.
   static struct process_lock lock;
   if (!je_is_expected()) return 0;
