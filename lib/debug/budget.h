@@ -7,6 +7,7 @@
 
 struct budget {
   int64_t most; // nanoseconds
+  int64_t full; // what `most` rises to, by a share of the time that passes
   int64_t per_mille;
   int64_t left;        // may be negative
   uint64_t counted_at; // milliseconds
@@ -14,26 +15,42 @@ struct budget {
 
 static inline struct budget budget_of(int64_t milliseconds, int64_t per_mille) {
   int64_t most = milliseconds * 1000000 * options.auto_guard_effort;
-  return (struct budget){most, per_mille * options.auto_guard_effort, most, os_milliseconds()};
+  return (struct budget){most, most, per_mille * options.auto_guard_effort, most,
+                         os_milliseconds()};
+}
+
+// For a process that may be over in a moment, and has no other thread yet.
+static inline void budget_start_small(struct budget *budget, int64_t nanoseconds) {
+  nanoseconds *= options.auto_guard_effort;
+  if (budget->most > nanoseconds) budget->most = nanoseconds;
+  if (budget->left > nanoseconds) budget->left = nanoseconds;
 }
 
 // Debt is bounded, so that one big cost is not paid off for ever.
 static inline void budget_spend(struct budget *budget, int64_t nanoseconds) {
-  int64_t left = load_relaxed(&budget->left) - nanoseconds;
-  store_relaxed(&budget->left, left < -budget->most ? -budget->most : left);
+  int64_t left = load_relaxed(&budget->left) - nanoseconds, most = load_relaxed(&budget->most);
+  store_relaxed(&budget->left, left < -most ? -most : left);
+}
+
+static inline void budget_earn(struct budget *budget) {
+  enum { RISE = 8 }; // times as fast as it is refilled
+  uint64_t now = os_milliseconds(), before = load_relaxed(&budget->counted_at);
+  if (now <= before || !compare_and_swap(&budget->counted_at, &before, now)) return;
+  int64_t earned = (int64_t)(now - before) * 1000 * budget->per_mille,
+          most = load_relaxed(&budget->most);
+  int64_t rise = earned * RISE < budget->full - most ? earned * RISE : budget->full - most;
+  int64_t left = load_relaxed(&budget->left) + earned + rise;
+  store_relaxed(&budget->most, most += rise);
+  store_relaxed(&budget->left, left > most ? most : left);
 }
 
 // Spends it only if `reserve` percent of the allowance is left afterwards.
 static inline bool budget_try(struct budget *budget, int64_t nanoseconds, int64_t reserve) {
-  uint64_t now = os_milliseconds(), before = load_relaxed(&budget->counted_at);
-  int64_t left = load_relaxed(&budget->left);
-  if (now > before && compare_and_swap(&budget->counted_at, &before, now)) {
-    left += (int64_t)(now - before) * 1000 * budget->per_mille;
-    store_relaxed(&budget->left, left = left > budget->most ? budget->most : left);
-  }
+  budget_earn(budget);
+  int64_t most = load_relaxed(&budget->most);
   // What costs much of the allowance may go into debt, or it would never have its turn.
-  int64_t needed = nanoseconds < budget->most / 16 ? nanoseconds : budget->most / 16;
-  if (left - needed < budget->most / 100 * reserve) return false;
+  int64_t needed = nanoseconds < most / 16 ? nanoseconds : most / 16;
+  if (load_relaxed(&budget->left) - needed < most / 100 * reserve) return false;
   budget_spend(budget, nanoseconds);
   return true;
 }

@@ -1,9 +1,16 @@
 #include "debug/novelty.h"
 
+#include "trace/callers.h"
 #include "trace/modules.h"
 #include "trace/store.h"
 
-enum { START_FRAMES = 6, FIRST_SLOTS = 1024, MOST_SLOTS = 1 << 20, GROWTH = 4 };
+enum {
+  START_FRAMES = 6,
+  INTERNAL_FRAMES = 3,
+  FIRST_SLOTS = 1024,
+  MOST_SLOTS = 1 << 20,
+  GROWTH = 4
+};
 
 // Hashes of frames and of starts, under the store's lock. Open addressing, at most half full.
 static uint32_t *seen;
@@ -42,10 +49,12 @@ static bool is_new(uint64_t key, bool kept) {
 
 enum novelty novelty_of(stack_id id) {
   struct stack stack = stack_by_id(id);
+  uint32_t inside = frames_inside_libc(stack);
+  if (inside < INTERNAL_FRAMES) inside = 0;
   if (!store_lock()) return NOVELTY_REST;
   uint64_t start = 1;
   bool has_new_call = false;
-  for (uint32_t i = 0; i < stack.depth; i++) {
+  for (uint32_t i = inside; i < stack.depth; i++) {
     if (i < START_FRAMES) start = hash_word(start, stack.frames[i]);
     // Generated code has no end of addresses.
     has_new_call |= is_new(hash_word(0, stack.frames[i]), stack.frames[i] >> MODULE_SHIFT != 0);
@@ -53,5 +62,6 @@ enum novelty novelty_of(stack_id id) {
   // Calls keep the last half of the table.
   bool has_new_start = is_new(start, used < MOST_SLOTS / 4);
   store_unlock();
+  if (inside && !has_new_call) return NOVELTY_INTERNAL;
   return has_new_call ? NOVELTY_CALL : has_new_start ? NOVELTY_START : NOVELTY_REST;
 }

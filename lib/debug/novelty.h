@@ -8,6 +8,7 @@ enum novelty {
   NOVELTY_CALL,  // it has a call that none had, at any depth: neither wrappers nor recursion matter
   NOVELTY_START, // its first few frames are new as a sequence
   NOVELTY_REST,
+  NOVELTY_INTERNAL, // only in its way through libc, whose own blocks the program seldom sees
 };
 
 // Once for each stack. No allocator lock may be held.

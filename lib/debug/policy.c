@@ -15,7 +15,7 @@ enum {
   PAGE_COST = 1500,
   SEAL_COST = 8000,
   SEALED_PAGE_COST = 30,
-  FORK_COST = 200
+  FORK_COST = 600, // of one guard, in each fork
 };
 
 enum {
@@ -25,6 +25,9 @@ enum {
   AMPLE_GUARDS = 6000,
   SHARE_OF_ADDRESS_LIMIT = 512,
   MOST_GROWTH_IN_PAGES = 4096,
+  // Scripts start thousands of processes that do little but call setlocale.
+  START_UP_MILLISECONDS = 50,
+  FORKS_HALVE_IN_MILLISECONDS = 4000,
 };
 
 static const struct terms {
@@ -32,16 +35,19 @@ static const struct terms {
   uint32_t first_blocks;   // of any stack; the n-th after those has the odds first_blocks / n
   int64_t first_milliseconds, first_per_mille, later_milliseconds, later_per_mille;
   size_t least_memory, share_of_heap;
+  int64_t first_at_start; // nanoseconds
 } terms_by_mode[] = {
-    [false] = {0, 2, 2, 4, 1, 2, 1 * MiB, 64},
-    [true] = {4, 16, 30, 40, 40, 15, 8 * MiB, 12},
+    [false] = {0, 2, 2, 4, 1, 2, 1 * MiB, 64, 160000},
+    [true] = {4, 16, 30, 40, 40, 15, 8 * MiB, 12, 2000000},
 };
 
 static struct terms terms;
 static struct sparse_table histories; // by stack
 static struct budget for_first, for_later, for_seals;
-static size_t live_blocks, blocks_ever;
+static size_t live_blocks;
 static uint64_t started_at;
+static uint64_t recent_forks, forked_at; // the first as of the second
+
 static size_t least_size;
 
 // It grows by a page a second, so that what lives for ever leaves room for what comes later.
@@ -67,6 +73,7 @@ void policy_init(void) {
   for_first = budget_of(terms.first_milliseconds, terms.first_per_mille);
   for_later = budget_of(terms.later_milliseconds, terms.later_per_mille);
   for_seals = budget_of(60, 30);
+  budget_start_small(&for_first, terms.first_at_start);
   started_at = os_milliseconds();
   // A program that expects jemalloc may ask for a byte of an empty block.
   least_size = loader_has_library("libjemalloc");
@@ -78,10 +85,16 @@ struct stack_history *policy_history(stack_id stack) {
   return sparse_find(&histories, stack, sizeof(struct stack_history));
 }
 
+static uint64_t forks_lately(void) {
+  uint64_t halvings = (os_milliseconds() - load_relaxed(&forked_at)) / FORKS_HALVE_IN_MILLISECONDS;
+  return load_relaxed(&recent_forks) >> min_size(halvings, 63);
+}
+
+// Each fork copies the page tables of guards, and more forks are likely to follow the recent ones.
 static int64_t cost_of(size_t size) {
   int64_t cost = guard_has_markers() ? MARKER_COST : MAPPING_COST;
   return (size > LARGEST_GUARDED_SLOT ? HUGE_COST : cost) +
-         (int64_t)(size / os_page_size) * PAGE_COST;
+         (int64_t)(size / os_page_size) * PAGE_COST + (int64_t)forks_lately() * 8 * FORK_COST;
 }
 
 // A guard takes about a page more than the block would, and perhaps a mapping.
@@ -96,9 +109,10 @@ static bool affords_first(const struct stack_history *history, uint32_t blocks, 
     return has_room(blocks == 0 ? 400 : 150);
   }
   // When the budget runs short, it is kept for what is newest.
-  int64_t reserve = (history->novelty - NOVELTY_CALL) * 20 + (blocks == 0  ? 0
-                                                              : blocks < 4 ? 15
-                                                                           : 35);
+  int64_t reserve =
+      (int64_t)(min_size(history->novelty, NOVELTY_REST) - NOVELTY_CALL) * 20 + (blocks == 0  ? 0
+                                                                                 : blocks < 4 ? 15
+                                                                                              : 35);
   return has_room(blocks == 0 ? 125 : 100) && budget_try(&for_first, cost, reserve);
 }
 
@@ -107,6 +121,10 @@ static bool affords_later(struct thread *thread, const struct stack_history *his
   // A stack whose blocks stay gets few more: four for each doubling.
   uint32_t most_live = terms.first_blocks + 4 * options.auto_guard_effort * floor_log2(blocks | 1);
   if (load_relaxed(&history->live) >= (int64_t)most_live || !has_room(75)) return false;
+  // Stacks that are not hot yet are many while a program starts.
+  if (blocks < terms.first_blocks * HOT_GAP &&
+      os_milliseconds() - started_at < START_UP_MILLISECONDS)
+    return budget_try(&for_first, cost, 25);
   int64_t reserve = blocks < terms.first_blocks * HOT_GAP ? 0 : 10;
   if (load_relaxed(&history->guarded) > AMPLE_GUARDS * options.auto_guard_effort &&
       random_quick(&thread->quick_random) % HOT_GAP)
@@ -130,6 +148,10 @@ bool policy_picks(struct thread *thread, struct sighting *sighting, size_t size)
   if (load_relaxed(&history->novelty) == NOVELTY_UNKNOWN)
     store_relaxed(&history->novelty, (uint8_t)novelty_of(sighting->stack));
 
+  if (history->novelty == NOVELTY_INTERNAL &&
+      os_milliseconds() - started_at < START_UP_MILLISECONDS)
+    return false;
+
   uint32_t blocks = load_relaxed(&history->blocks);
   bool at_new_depth = sighting->countdown == 0;
   uint32_t passed = at_new_depth ? 1 : mean_gap(blocks);
@@ -149,10 +171,7 @@ void policy_count_live(stack_id stack, int32_t change) {
   struct stack_history *history = policy_history(stack);
   add_relaxed(&history->live, change);
   add_relaxed(&live_blocks, (size_t)change);
-  if (change > 0) {
-    add_relaxed(&history->guarded, 1);
-    add_relaxed(&blocks_ever, 1);
-  }
+  if (change > 0) add_relaxed(&history->guarded, 1);
   policy_republish();
 }
 
@@ -160,7 +179,14 @@ bool policy_affords_seal(size_t size) {
   return budget_try(&for_seals, SEAL_COST + (int64_t)(size / os_page_size) * SEALED_PAGE_COST, 0);
 }
 
-void policy_charge_for_fork(void) {
-  int64_t cost = (int64_t)load_relaxed(&blocks_ever) * FORK_COST;
-  budget_spend(&for_later, 4 * cost);
+void policy_note_fork(bool in_child) {
+  enum { MANY_FORKS = 8, MOST_FORKS = 1000 };
+  uint64_t forks = forks_lately();
+  if (in_child && forks >= MANY_FORKS) {
+    budget_start_small(&for_first, terms.first_at_start / MANY_FORKS);
+    budget_start_small(&for_later, terms.first_at_start / MANY_FORKS);
+  }
+  if (forks != load_relaxed(&recent_forks) || forks == 0)
+    store_relaxed(&forked_at, os_milliseconds());
+  store_relaxed(&recent_forks, in_child ? 0 : min_size(forks + 1, MOST_FORKS));
 }

@@ -44,8 +44,8 @@ void policy_count_live(stack_id stack, int32_t change);
 // in quarantine.
 bool policy_affords_seal(size_t size);
 
-// Each fork copies the page tables of guards, so a process that forks often can afford fewer.
-void policy_charge_for_fork(void);
+// A process that forks often affords fewer guards, and its children have to earn theirs.
+void policy_note_fork(bool in_child);
 
 // In a forked child.
 void policy_republish(void);

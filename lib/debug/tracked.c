@@ -59,14 +59,18 @@ void *tracked_allocate(struct heap *heap, const struct request *request, stack_i
   return (void *)block.start;
 }
 
+static enum site_change kind_of_free(const struct debug_thread *debug, const struct block *block) {
+  bool temporary =
+      debug && debug->last_block == block->start && debug->profiled_at == debug->until_profiled;
+  return temporary ? SITE_FREES_TEMPORARY : SITE_FREES;
+}
+
 static void count_free(struct thread *thread, const struct block *block) {
   struct debug_thread *debug = thread ? debug_of(thread) : NULL;
   unsigned weight = record_weight(record_of_block(block));
-  bool temporary =
-      debug && debug->last_block == block->start && debug->profiled_at == debug->until_profiled;
   if (weight)
     sites_count(debug ? &debug->sites : NULL, block_allocation_stack(block),
-                temporary ? SITE_FREES_TEMPORARY : SITE_FREES, profile_amount(weight, block->size));
+                kind_of_free(debug, block), profile_amount(weight, block->size));
 }
 
 void tracked_release(struct thread *thread, const struct block *block, stack_id stack) {
@@ -95,4 +99,41 @@ void tracked_resize(struct thread *thread, struct block *block, size_t size, sta
   if (size > old_size) fill_with_junk(block->start + old_size, size - old_size);
   record_set_allocation(record_of_block(block), size, (struct event){stack, thread->tid}, weight);
   count_allocation(debug_of(thread), block, stack, weight);
+}
+
+bool tracked_grow_single(struct thread *thread, struct page *page, uintptr_t address, size_t size,
+                         stack_id stack) {
+  struct single *single = single_of(page);
+  struct slot_record *record = &page->records[1];
+  slot_state live = SLOT_LIVE + FAMILY_MALLOC;
+  // Acquire pairs with the release that makes a block live.
+  if (load_acquire(&page->cells[1].state) != live || single->start != address || single->guarded ||
+      page->unlisted || load_relaxed(&page->host_protected) ||
+      record_weight(record) != WEIGHT_EXACT || record_allocation(record).stack != stack)
+    return false;
+  struct block block = block_in_slot(page, 1), grown = block;
+  grown.size = size;
+  // Then the canary only gets shorter.
+  if (size - block.size > LONG_REAR_CANARY || size > block.room_end - address - LEAST_REAR_CANARY ||
+      rear_canary_end(&grown) != rear_canary_end(&block))
+    return false;
+  uintptr_t end = address + block.size;
+  if (!pattern_is_intact(end, address + size + LEAST_REAR_CANARY, page->canary) ||
+      load_word(address - sizeof(uint64_t)) != pattern_at(address, page->canary) ||
+      !cell_acquire(&page->cells[1], live))
+    return false;
+
+  pattern_fill(end, address + size, debugging() && options.junk ? junk_pattern : 0);
+  store_relaxed(&single->size, size);
+  store_relaxed(&page->shown->single_bytes, size);
+  record_set_allocation(record, size, (struct event){stack, thread->tid}, WEIGHT_EXACT);
+  store_release(&page->cells[1].state, live);
+  struct debug_thread *debug = debug_of(thread);
+  sites_count_resize(&debug->sites, stack, kind_of_free(debug, &block),
+                     (struct site_amount){1, block.size}, (struct site_amount){1, size});
+  debug->last_block = address;
+  debug->profiled_at = debug->until_profiled;
+  this_thread.traffic.freed += block.size;
+  this_thread.traffic.allocated += size;
+  return true;
 }

@@ -22,6 +22,11 @@ void tracked_release(struct thread *thread, const struct block *block, stack_id 
 void tracked_resize(struct thread *thread, struct block *block, size_t size, stack_id stack,
                     const char *function);
 
+// The fast path for an intact block of a single page that its own stack grows by a few bytes. On
+// anything else it does nothing and says so.
+bool tracked_grow_single(struct thread *thread, struct page *page, uintptr_t address, size_t size,
+                         stack_id stack);
+
 // A few live blocks are checked once in so many allocations, a big one counting for more.
 ALWAYS_INLINE void tracked_count_towards_scan(struct debug_thread *debug, size_t size) {
   enum { SCAN_PERIOD = 512, BYTES_PER_STEP = 1024 };

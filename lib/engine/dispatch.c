@@ -288,13 +288,19 @@ static NOINLINE void *move_block(struct thread *thread, struct heap *heap,
   request->resizes = resizes_after(block, request->size);
   // With room to spare, it would not touch its guard.
   request->reserve = request->wide_guard ? 0 : reserve_for(block, request);
+  struct debug_thread *debug = debug_of(thread);
+  bool was_last = debug->last_block == block->start;
   void *moved = allocate_judged(heap, request, stack);
   if (!moved) {
     block_make_live(block);
     return NULL;
   }
   move_contents(moved, block, min_size(block->size, request->size));
+  // It counts as temporary if nothing but its successor has been allocated since.
+  uintptr_t last = debug->last_block;
+  if (was_last) debug->last_block = block->start;
   release_acquired(thread, block, stack);
+  debug->last_block = last;
   return moved;
 }
 
@@ -328,6 +334,17 @@ ALWAYS_INLINE void *reallocate_block(struct thread *thread, struct heap *heap, v
   return pointer;
 }
 
+// The policy is not asked: a guard would mean a copy of the whole block for each few bytes.
+ALWAYS_INLINE bool grow_in_small_step(struct thread *thread, void *pointer,
+                                      const struct request *request) {
+  struct page *page = page_map_find((uintptr_t)pointer);
+  if (!SECURE || !page || !page_has(page, HOLDS_ONE_BLOCK) || request->alignment ||
+      request->zeroed || request->family != FAMILY_MALLOC || guarding)
+    return false;
+  struct sighting spare, *sighting = stack_sight(&debug_of(thread)->stacks, &spare);
+  return tracked_grow_single(thread, page, (uintptr_t)pointer, request->size, sighting->stack);
+}
+
 NOINLINE void *reallocate(struct heap *heap, void *pointer, const struct request *request,
                           const char *function) {
   NEEDS_STACK_FOR(void *, reallocate, heap, pointer, request, function);
@@ -336,8 +353,11 @@ NOINLINE void *reallocate(struct heap *heap, void *pointer, const struct request
       unlikely(private_pool_owns(pointer)) || is_reentered() ? NULL : thread_ensure();
   if (unlikely(!thread)) return reallocate_by_copying(heap, pointer, request, function);
   uintptr_t outer = busy_begin(thread);
-  struct request own = *request;
-  void *block = reallocate_block(thread, heap, pointer, &own, function);
+  void *block = pointer;
+  if (heap || !grow_in_small_step(thread, pointer, request)) {
+    struct request own = *request;
+    block = reallocate_block(thread, heap, pointer, &own, function);
+  }
   finish(thread, outer);
   return block;
 }

@@ -28,7 +28,7 @@ bool fork_prepare(void) {
   library_ensure_started();
   this_thread.fork.outer_frame = this_thread.gate ? this_thread.gate->busy_frame : 0;
   busy_begin(this_thread.state);
-  if (SECURE) policy_charge_for_fork();
+
   // No signal handler may find the heap locked, or half published. SIGSYS serves seccomp filters.
   this_thread.fork.signal_mask = signals_mask(SIG_BLOCK, ~SIGNAL_BIT(SIGSYS));
   for (size_t i = 0; i < COUNT_OF(layers); i++) layers[i](FORK_PREPARE);
@@ -45,6 +45,7 @@ void fork_resume(bool prepared, bool in_child) {
     return;
   }
   for (size_t i = COUNT_OF(layers); i-- > 0;) layers[i](in_child ? FORK_CHILD : FORK_PARENT);
+  if (SECURE) policy_note_fork(in_child);
   if (in_child) {
     statistics_republish();
     quarantine_republish();

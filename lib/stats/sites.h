@@ -83,5 +83,23 @@ ALWAYS_INLINE void sites_count(struct site_counters **place, stack_id site, enum
     sites_add_growth(counters);
 }
 
+// The same for a free and an allocation by the same site, which move the process's total only once.
+ALWAYS_INLINE void sites_count_resize(struct site_counters **place, stack_id site,
+                                      enum site_change freeing, struct site_amount before,
+                                      struct site_amount after) {
+  struct site_counters *counters = *place;
+  size_t at = site % REGION_DELTAS_PER_THREAD;
+  if (unlikely(!counters || counters->deltas[at].key != load_relaxed(&sites_peak_key) + site + 1)) {
+    sites_count_slowly(place, site, freeing, before);
+    sites_count_slowly(place, site, SITE_ALLOCATES, after);
+    return;
+  }
+  site_delta_add(&counters->deltas[at].counts, &counters->shown[at], freeing, before);
+  site_delta_add(&counters->deltas[at].counts, &counters->shown[at], SITE_ALLOCATES, after);
+  counters->growth += (int64_t)(after.bytes - before.bytes);
+  if (counters->growth > counters->most_growth || counters->growth < -counters->most_growth)
+    sites_add_growth(counters);
+}
+
 // Brings the region's module table up to date.
 void sites_publish_modules(void);

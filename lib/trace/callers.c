@@ -9,7 +9,7 @@
 #include <string.h>
 
 enum { MOST_CALLERS = 1 << CALLER_ID_BITS, MODULES_JUDGED = 1024 };
-enum role { ROLE_UNKNOWN, ROLE_PROGRAM, ROLE_WRAPPER };
+enum role { ROLE_UNKNOWN, ROLE_PROGRAM, ROLE_LIBC, ROLE_CXX_RUNTIME };
 
 uint64_t known_calls[1 << KNOWN_CALL_BITS];
 static uint64_t known_epoch; // the rules_epoch of those
@@ -20,19 +20,34 @@ static struct sparse_table caller_by_stack;
 static uint32_t count = 1;
 static uint8_t roles[MODULES_JUDGED];
 
-static bool is_wrapper(uint64_t frame) {
-  static const char *const names[] = {"libc.so", "ld-", "libstdc++.so", "libc++.so",
-                                      "libc++abi.so"};
+static enum role role_of(uint64_t frame) {
+  static const struct {
+    char name[16];
+    enum role role;
+  } wrappers[] = {{"libc.so", ROLE_LIBC},
+                  {"ld-", ROLE_LIBC},
+                  {"libstdc++.so", ROLE_CXX_RUNTIME},
+                  {"libc++.so", ROLE_CXX_RUNTIME},
+                  {"libc++abi.so", ROLE_CXX_RUNTIME}};
   uint32_t module = (uint32_t)(frame >> MODULE_SHIFT);
-  if (module == 0 || module >= MODULES_JUDGED) return false;
+  if (module == 0 || module >= MODULES_JUDGED) return ROLE_PROGRAM;
   if (unlikely(load_relaxed(&roles[module]) == ROLE_UNKNOWN)) {
     const char *slash = strrchr(module_by_number(module).path, '/');
     enum role role = ROLE_PROGRAM;
-    for (size_t i = 0; slash && i < COUNT_OF(names); i++)
-      if (name_after(slash + 1, names[i])) role = ROLE_WRAPPER;
+    for (size_t i = 0; slash && i < COUNT_OF(wrappers); i++)
+      if (name_after(slash + 1, wrappers[i].name)) role = wrappers[i].role;
     store_relaxed(&roles[module], (uint8_t)role);
   }
-  return load_relaxed(&roles[module]) == ROLE_WRAPPER;
+  return (enum role)load_relaxed(&roles[module]);
+}
+
+static bool is_wrapper(uint64_t frame) { return role_of(frame) != ROLE_PROGRAM; }
+
+uint32_t frames_inside_libc(struct stack stack) {
+  uint32_t count_inside = 0;
+  while (count_inside < stack.depth && role_of(stack.frames[count_inside]) == ROLE_LIBC)
+    count_inside++;
+  return count_inside;
 }
 
 // Another module may come to lie where one was unloaded.

@@ -40,3 +40,6 @@ caller_id caller_identify(struct call_place call);
 
 // Its one frame, as a stack.
 stack_id stack_of_caller(caller_id caller);
+
+// How many of its first frames are in libc or the dynamic loader.
+uint32_t frames_inside_libc(struct stack stack);
