@@ -66,6 +66,7 @@ ALWAYS_INLINE void *tracked_allocate_small(struct thread *thread, size_t size, e
   store_release(&cell->whole, cell_of((slot_state)(SLOT_LIVE + family), LEAST_FRONT_CANARY));
   struct debug_thread *debug = debug_of(thread);
   debug->last_block = slot.start;
+  this_thread.traffic.allocated += size;
   sites_count(&debug->sites, stack, SITE_ALLOCATES, (struct site_amount){1, size});
   tracked_count_towards_scan(debug, 0);
   return (void *)slot.start;
@@ -103,6 +104,7 @@ ALWAYS_INLINE bool tracked_release_small(struct thread *thread, struct page *pag
   sites_count(&debug->sites, record_allocation(record).stack,
               address == debug->last_block ? SITE_FREES_TEMPORARY : SITE_FREES,
               (struct site_amount){1, size});
+  this_thread.traffic.freed += size;
   quarantine_add_poisoned(thread, page, number);
   return true;
 }

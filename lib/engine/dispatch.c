@@ -229,7 +229,7 @@ NOINLINE void release_slowly(void *pointer, const struct claim *claim, size_t si
   uint64_t remote_frees = thread->remote_frees;
   if (debugging()) {
     // These loads are under way while the stack is captured.
-    slot_prefetch(page, slot_number(page, address));
+    slot_prefetch(page, slot_number(page, address), false);
     struct sighting spare, *sighting = stack_sight(&debug_of(thread)->stacks, &spare);
     // Only a stack that is remembered is sure not to be the loader's.
     if (unlikely(sighting == &spare) ||

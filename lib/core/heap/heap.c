@@ -232,7 +232,9 @@ static bool reclaim(struct segment_pool *pool) {
 
 // Finds slices for a page. It stops early, with no run, if it comes by a page for `queue`.
 static struct run find_run(struct heap *heap, const struct page_plan *plan) {
-  bool dense = plan->kind <= PAGE_RECORDED && plan->slot_size <= LARGEST_DENSE_SLOT;
+  // Secure mode has few recorded blocks, so huge pages would be wasted on them.
+  bool dense = plan->kind == (debugging() ? PAGE_RECORDED : PAGE_PLAIN) &&
+               plan->slot_size <= LARGEST_DENSE_SLOT;
   struct segment_pool *pool = heap->pools[dense];
   for (unsigned reclaims = 0;; reclaims++) {
     // A guard would throw the contents away.

@@ -44,6 +44,8 @@ ALWAYS_INLINE bool plain_verify(struct page *page, uintptr_t address, enum famil
                                 struct plain_block *block) {
   size_t number = slot_number(page, address), slot_size = page->slot_size;
   if (SECURE && unlikely(slot_start(page, number) != address)) return false;
+  // The canary's place depends on the state, and need not wait for it to come from memory.
+  if (SECURE) __builtin_prefetch((const void *)(address + slot_size - 1), 1);
   slot_state state = load_relaxed(&page->cells[number].state);
   if (SECURE && unlikely(tag_of(state) != SLOT_LIVE + family)) return false;
   size_t slack = slack_of(state);

@@ -54,10 +54,7 @@ ALWAYS_INLINE size_t free_list_try_pop(struct page *page, bool plain) {
       unlikely(!plain_poison_is_intact(page, slot)))
     return 0;
   // For next time.
-  if (plain)
-    __builtin_prefetch((const void *)slot_start(page, next), 1);
-  else
-    slot_prefetch(page, next);
+  slot_prefetch(page, next, plain);
   page->free = (uint32_t)next;
   page->used++;
   return number;
