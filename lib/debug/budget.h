@@ -33,7 +33,7 @@ static inline void budget_spend(struct budget *budget, int64_t nanoseconds) {
 }
 
 static inline void budget_earn(struct budget *budget) {
-  enum { RISE = 8 }; // times as fast as it is refilled
+  enum { RISE = 6 }; // times as fast as it is refilled
   uint64_t now = os_milliseconds(), before = load_relaxed(&budget->counted_at);
   if (now <= before || !compare_and_swap(&budget->counted_at, &before, now)) return;
   int64_t earned = (int64_t)(now - before) * 1000 * budget->per_mille,

@@ -37,8 +37,8 @@ static const struct terms {
   size_t least_memory, share_of_heap;
   int64_t first_at_start; // nanoseconds
 } terms_by_mode[] = {
-    [false] = {0, 2, 2, 4, 1, 2, 1 * MiB, 64, 160000},
-    [true] = {4, 16, 30, 40, 40, 15, 8 * MiB, 12, 2000000},
+    [false] = {0, 2, 2, 4, 1, 2, 512 * KiB, 128, 160000},
+    [true] = {4, 16, 60, 60, 40, 15, 8 * MiB, 10, 2000000},
 };
 
 static struct terms terms;
@@ -108,12 +108,10 @@ static bool affords_first(const struct stack_history *history, uint32_t blocks, 
     budget_spend(&for_first, cost / 2);
     return has_room(blocks == 0 ? 400 : 150);
   }
-  // When the budget runs short, it is kept for what is newest.
-  int64_t reserve =
-      (int64_t)(min_size(history->novelty, NOVELTY_REST) - NOVELTY_CALL) * 20 + (blocks == 0  ? 0
-                                                                                 : blocks < 4 ? 15
-                                                                                              : 35);
-  return has_room(blocks == 0 ? 125 : 100) && budget_try(&for_first, cost, reserve);
+  // When the budget runs short, it is kept for first blocks, and among those for the newest stacks.
+  int64_t staleness = (int64_t)min_size(history->novelty, NOVELTY_REST) - NOVELTY_CALL;
+  int64_t reserve = staleness * 8 + (blocks == 0 ? 0 : blocks < 4 ? 30 : 55);
+  return has_room(blocks == 0 ? 200 : 100) && budget_try(&for_first, cost, reserve);
 }
 
 static bool affords_later(struct thread *thread, const struct stack_history *history,
@@ -124,7 +122,7 @@ static bool affords_later(struct thread *thread, const struct stack_history *his
   // Stacks that are not hot yet are many while a program starts.
   if (blocks < terms.first_blocks * HOT_GAP &&
       os_milliseconds() - started_at < START_UP_MILLISECONDS)
-    return budget_try(&for_first, cost, 25);
+    return budget_try(&for_first, cost, 55);
   int64_t reserve = blocks < terms.first_blocks * HOT_GAP ? 0 : 10;
   if (load_relaxed(&history->guarded) > AMPLE_GUARDS * options.auto_guard_effort &&
       random_quick(&thread->quick_random) % HOT_GAP)

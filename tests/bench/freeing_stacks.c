@@ -2,6 +2,7 @@
 // number of distinct stacks that freed a block, and how many of those ever freed a guarded one. It
 // is for programs with one thread.
 #include <dlfcn.h>
+#include <errno.h>
 #include <libunwind.h>
 #include <malloc.h>
 #include <stdbool.h>
@@ -25,7 +26,11 @@ static bool touches_guard(void *block) {
                   -(uintptr_t)BLOCK_ALIGNMENT;
   char byte;
   struct iovec to = {&byte, 1}, from = {(void *)end, 1};
-  return end % (uintptr_t)getpagesize() == 0 && process_vm_readv(getpid(), &to, 1, &from, 1, 0) < 0;
+  int saved_errno = errno;
+  bool touches =
+      end % (uintptr_t)getpagesize() == 0 && process_vm_readv(getpid(), &to, 1, &from, 1, 0) < 0;
+  errno = saved_errno;
+  return touches;
 }
 
 static __attribute__((noinline)) void note_free(void *block) {
