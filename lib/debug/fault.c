@@ -34,6 +34,19 @@ static stack_id rival_of(const struct block *block, uintptr_t address) {
              : 0;
 }
 
+// A guard between two slots may belong to either. An index is far more often too high than too low,
+// and a pointer is seldom both stale and far off.
+static struct block owner_of_guard(struct block nearest, uintptr_t address) {
+  enum { OVERFLOW_ADVANTAGE = 8, NEAR_FREED_BLOCK = 256 };
+  struct block meant = block_meant_by(nearest, address, 0);
+  if (address >= meant.start || meant.number <= 1) return meant;
+  struct block below = block_in_slot(meant.page, meant.number - 1);
+  if (!is_live(below.state) || address < below.room_end) return meant;
+  size_t up = meant.start - address, down = address - below.start - below.size;
+  return (is_live(meant.state) ? down < OVERFLOW_ADVANTAGE * up : up > NEAR_FREED_BLOCK) ? below
+                                                                                         : meant;
+}
+
 // The guards at a segment's ends are in no page. The block is the nearest one, past any free
 // slices.
 static bool find_segment_guard(uintptr_t address, struct block *block) {
@@ -86,10 +99,9 @@ bool fault_claim(const siginfo_t *signal, const void *context) {
   struct block block;
   if (block_near(address, &block)) {
     if (!is_behind_our_guard(&block, address)) return false;
-    // A guard between two slots may belong to either.
     if (page_has(block.page, GUARDS_SLOTS) &&
         (!is_in_room(&block, address) || tag_of(block.state) == SLOT_UNUSED))
-      block = block_meant_by(block, address, 0);
+      block = owner_of_guard(block, address);
   } else if (!find_segment_guard(address, &block)) {
     return false;
   }

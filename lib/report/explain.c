@@ -117,8 +117,9 @@ static void add_doubts(struct description *description, const struct error *erro
   if (error->rival_stack) {
     add_event(description, "rival", "The block on the other side was allocated",
               (struct event){.stack = error->rival_stack});
-    description_add_note(description, "The address is far from any block. The nearer one is shown "
-                                      "first, but the pointer may belong to the other.");
+    description_add_note(description,
+                         "The address is far from any block. The likelier one is shown "
+                         "first, but the pointer may belong to the other.");
   }
   if (!may_be_for_earlier_block(error)) return;
   add_word(description, "address_reused", block->earlier_stack ? "yes" : "possibly");

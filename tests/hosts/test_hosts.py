@@ -84,6 +84,25 @@ class Hosts(unittest.TestCase):
     def test_footprint(self):
         self.play(build("footprint.c"), modes=support.MODES)
 
+    def test_habits(self):
+        self.play(build("habits.c"), modes=support.MODES[:2])
+
+    def test_sandbox(self):
+        self.play(build("sandbox.c", "-w"), ["forks", "threads"])
+
+    @support.needs_checks
+    def test_a_sandbox_still_has_reports_and_fresh_keys(self):
+        program = build("sandbox.c", "-w")
+        for mode in support.MODES:
+            with self.subTest(mode=mode):
+                result = support.run([program, "double_free"], mode)
+                if result.returncode == SKIPPED:
+                    self.skipTest("this system does not allow filters")
+                self.assertIn("ERROR: double-free", result.stderr)
+        # They are the same by chance once in 2^48 runs.
+        keys = support.check_output([program, "keys_of_children"], "secure", support.NO_SAMPLING)
+        self.assertEqual(len(set(keys.split())), 2)
+
     @support.needs_checks
     def test_without_guard_markers(self):
         for name, scenes in {

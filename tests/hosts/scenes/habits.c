@@ -1,0 +1,108 @@
+// Memory follows what the program touches and holds.
+#include "host.h"
+
+// NOLINTBEGIN(clang-analyzer-unix.Malloc): blocks are held until the end.
+static size_t peak_resident(void) { return status_field("VmHWM:") * KiB; }
+
+static size_t page_faults(void) {
+  struct rusage usage;
+  CHECK(getrusage(RUSAGE_SELF, &usage) == 0);
+  return (size_t)usage.ru_minflt;
+}
+
+static void untouched_buffers(void) {
+  enum { BUFFERS = 1000 };
+  static char *buffers[BUFFERS];
+  for (size_t size = 60 * KiB; size < 2 * MiB; size *= 4) {
+    for (size_t i = 0; i < BUFFERS; i++) CHECK(buffers[i] = i % 2 ? malloc(size) : calloc(1, size));
+    for (size_t i = 0; i < BUFFERS; i++) free(buffers[i]);
+    CHECK(peak_resident() < 100 * MiB);
+  }
+}
+
+static void rising_sizes(void) {
+  for (size_t size = 1; size < 40 * MiB; size += 20 * KiB) free(malloc(size));
+  CHECK(page_faults() < 50000 && peak_resident() < 48 * MiB);
+}
+
+static void grow_by_element(void) {
+  enum { COUNT = 500000 };
+  size_t *array = NULL, copied = 0;
+  for (size_t count = 1; count <= COUNT; count++) {
+    uintptr_t before = (uintptr_t)array;
+    CHECK(array = realloc(array, count * sizeof *array));
+    array[count - 1] = count;
+    if ((uintptr_t)array != before) copied += count;
+  }
+  for (size_t i = 0; i < COUNT; i++) CHECK(array[i] == i + 1);
+  // A move for each step would come to 250,000 times as many.
+  CHECK(copied < 400 * (size_t)COUNT);
+}
+
+static pthread_barrier_t asleep;
+
+static void *fall_asleep(void) {
+  pthread_barrier_wait(&asleep);
+  while (true) pause();
+}
+
+// It takes other threads a few visits, some milliseconds apart.
+static void work_until_resident_is_below(size_t bytes) {
+  for (int round = 0; resident() >= bytes; round++) {
+    CHECK(round < 3000);
+    for (size_t i = 0; i < 200; i++) free(filled(1 + i * 37));
+    usleep(10000);
+  }
+}
+
+static char *batch[120000];
+
+static void *produce(void *unused) {
+  (void)unused;
+  for (size_t i = 0; i < COUNT_OF(batch); i++) batch[i] = filled(1000);
+  return fall_asleep();
+}
+
+static void sleeping_owner(void) {
+  pthread_barrier_init(&asleep, NULL, 2);
+  start(produce, NULL);
+  pthread_barrier_wait(&asleep);
+  for (size_t i = 0; i < COUNT_OF(batch); i++) check_and_free(batch[i], 1000);
+  work_until_resident_is_below(60 * MiB);
+}
+
+static void *serve(void *unused) {
+  (void)unused;
+  for (size_t i = 0; i < 300; i++) free(filled(1 + i * 37 % 9000));
+  return fall_asleep();
+}
+
+static void idle_threads(void) {
+  enum { THREADS = 200 };
+  pthread_barrier_init(&asleep, NULL, THREADS + 1);
+  for (int i = 0; i < THREADS; i++) start(serve, NULL);
+  pthread_barrier_wait(&asleep);
+  work_until_resident_is_below(40 * MiB + THREADS * 200 * KiB);
+}
+
+// Each thread sleeps for about as long as it takes others to borrow its heaps.
+static void *doze(void *number) {
+  for (unsigned round = 0; round < 12; round++) {
+    char *kept = filled(300);
+    churn(60);
+    usleep((round * 7 + (unsigned)(uintptr_t)number * 13) % 30 * 5000);
+    check_and_free(kept, 300);
+  }
+  return NULL;
+}
+
+static void threads_that_wake_again(void) {
+  pthread_t threads[16];
+  for (size_t i = 0; i < COUNT_OF(threads); i++) threads[i] = start(doze, (void *)i);
+  for (size_t i = 0; i < COUNT_OF(threads); i++)
+    for (; pthread_tryjoin_np(threads[i], NULL) != 0; usleep(2000)) churn(100);
+}
+
+SCENES(SCENE(untouched_buffers), SCENE(rising_sizes), SCENE(grow_by_element), SCENE(sleeping_owner),
+       SCENE(idle_threads), SCENE(threads_that_wake_again))
+// NOLINTEND(clang-analyzer-unix.Malloc)
