@@ -68,7 +68,9 @@ ALWAYS_INLINE struct block block_in_slot(struct page *page, size_t number) {
 ALWAYS_INLINE void slot_prefetch(const struct page *page, size_t number, bool plain) {
   __builtin_prefetch((const void *)slot_start(page, number), 1);
   __builtin_prefetch(&page->cells[number].state, 1);
-  if (!plain) __builtin_prefetch(&page->records[number], 1);
+  if (plain) return;
+  __builtin_prefetch(&page->records[number], 1);
+  __builtin_prefetch((const void *)(slot_start(page, number + 1) - 1), 1);
 }
 
 // The slot that `address` is in, or the nearest of its page. False if it is in no page.
