@@ -22,9 +22,10 @@
   OPTION(profile_bytes, SIZE, "64K", "SIZE", "in secure mode, one sample per so many; 0 for none") \
   OPTION(poison, NUMBER, "1024", "0-4096",                                                         \
          "in secure mode, the bytes checked in each freed block")                                  \
-  OPTION(guard_side, CHOICE, "above", "above|below", "which end of a block touches its guard")     \
+  OPTION(guard_side, CHOICE, "both", "above|below|both", "which end of a block touches its guard") \
   OPTION(guard_align, POWER, "16", "1-4096", "alignment of guarded blocks; 1 is byte-exact")       \
   OPTION(guard_sample, NUMBER, "0", "0-1000000000", "guard about one block in this many")          \
+  OPTION(guard_extra, NUMBER, "0", "0-1000000000", "guard every block while this credit lasts")    \
   OPTION(guard_size, RANGE, "", "MIN-MAX", "guard the blocks of these sizes")                      \
   OPTION(guard_site, SITES, "", "ID", "guard the blocks from this allocation site, or ID+ID")      \
   OPTION(watch_padding, CHOICE, "none", "none|sites|all", "single-step to guard the padding too")  \

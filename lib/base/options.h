@@ -5,7 +5,7 @@
 #include "base/text.h"
 
 enum mode { MODE_SECURE, MODE_DEBUG, MODE_GUARD };
-enum guard_side { GUARD_ABOVE, GUARD_BELOW };
+enum guard_side { GUARD_ABOVE, GUARD_BELOW, GUARD_BOTH };
 enum watch_padding { WATCH_NONE, WATCH_SITES, WATCH_ALL };
 enum on_error { ON_ERROR_ABORT, ON_ERROR_EXIT, ON_ERROR_CONTINUE, ON_ERROR_PAUSE };
 enum log_format { LOG_TEXT, LOG_JSON, LOG_HUNT };

@@ -5,6 +5,7 @@
 #include "core/heap/allocate.h"
 #include "core/heap/single.h"
 #include "core/memory/footprint.h"
+#include "debug/hunt/extra.h"
 #include "debug/thread.h"
 
 #include <sys/sysinfo.h>
@@ -16,8 +17,9 @@ bool guarding;
 static size_t budget, spent;
 
 void guarded_init(void) {
-  guarding = debugging() && (options.mode == MODE_GUARD || options.guard_sample ||
-                             options.guard_size.given || options.guard_site.count);
+  guarding =
+      debugging() && (options.mode == MODE_GUARD || options.guard_sample || options.guard_extra ||
+                      options.guard_size.given || options.guard_site.count);
   budget = options.guard_budget || guarding ? options.guard_budget : SIZE_MAX;
   struct sysinfo machine;
   if (budget == 0)
@@ -36,11 +38,18 @@ static bool is_sampled(struct thread *thread) {
   return --debug->until_sampled == 0;
 }
 
+// Extra guards stop well short of the limits, which are left to the blocks that others pick.
+static size_t percent_full_for_extras(void) {
+  size_t most = min_size(budget / 2, 512 * MiB);
+  return max_size(load_relaxed(&spent) / (most / 100 + 1), 3 * guard_percent_used());
+}
+
 bool guarded_is_wanted(struct thread *thread, size_t size, stack_id stack) {
   const option_RANGE *sizes = &options.guard_size;
   return options.mode == MODE_GUARD || (options.guard_sample && is_sampled(thread)) ||
          (sizes->given && size >= sizes->min && size <= sizes->max) ||
-         (options.guard_site.count && stack && options_name_site(stack_by_id(stack).site_id));
+         (options.guard_site.count && stack && options_name_site(stack_by_id(stack).site_id)) ||
+         (options.guard_extra && extra_picks(thread, size, stack, percent_full_for_extras()));
 }
 
 // What a guard costs is the rounding to whole pages, which for a big block is little.
@@ -59,6 +68,10 @@ static bool out_of_guards(void) {
                  "vm.max_map_count");
 }
 
+static bool goes_below(const struct request *request) {
+  return options.guard_side == GUARD_BELOW || request->guard_below;
+}
+
 static bool take_slot(struct heap *heap, const struct request *request, size_t alignment,
                       size_t pages, struct block *block) {
   if (!slot_take(heap,
@@ -71,7 +84,7 @@ static bool take_slot(struct heap *heap, const struct request *request, size_t a
   }
   FOOTPRINT_ADD(active_bytes, block->page->room_size);
   block->size = request->size;
-  block->start = options.guard_side == GUARD_BELOW
+  block->start = goes_below(request)
                      ? request_start_from(request, alignment, block->room_start)
                      : request_start_below(request, alignment, block->room_end - request->size);
   if (request->zeroed) fill_bytes(block->start, 0, block->size);
@@ -88,7 +101,7 @@ bool guarded_take(struct heap *heap, const struct request *request, struct block
   if (request->size > LARGEST_REQUEST || is_short_of_room(heap)) return false;
   if (load_relaxed(&spent) >= budget) return give_up("guarded blocks have used up guard_budget");
   size_t alignment = request->alignment ? request->alignment : options.guard_align;
-  bool below = options.guard_side == GUARD_BELOW;
+  bool below = goes_below(request);
   // The end that is away from the guard has a canary.
   size_t room = align_up(request->size, alignment) + (request->aligned_offset ? alignment : 0) +
                 (below ? LEAST_REAR_CANARY : LEAST_FRONT_CANARY);

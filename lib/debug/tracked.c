@@ -38,13 +38,25 @@ static void count_allocation(struct debug_thread *debug, const struct block *blo
     sites_count(&debug->sites, stack, SITE_ALLOCATES, profile_amount(weight, block->size));
 }
 
+// With guard_side=both, a few of a stack's automatic guards lie before their blocks. The first
+// never do, since most bugs are at the other end.
+static bool take_guarded(struct heap *heap, const struct request *request, stack_id stack,
+                         struct block *block) {
+  enum { PERIOD = 7 }; // prime, so that a loop's blocks take turns
+  struct request placed = *request;
+  placed.guard_below = request->wide_guard && options.guard_side == GUARD_BOTH && !guarding &&
+                       debugging() &&
+                       load_relaxed(&policy_history(stack)->guarded) % PERIOD == PERIOD - 1;
+  return guarded_take(heap, &placed, block);
+}
+
 void *tracked_allocate(struct heap *heap, const struct request *request, stack_id stack) {
   struct debug_thread *debug = debug_of(heap->thread);
   bool wanted = request->wide_guard ||
                 (unlikely(guarding) && guarded_is_wanted(heap->thread, request->size, stack));
   struct block block;
   bool watched = wanted && watching() && watch_take(heap, request, stack, &block);
-  bool guarded = watched || (wanted && guarded_take(heap, request, &block));
+  bool guarded = watched || (wanted && take_guarded(heap, request, stack, &block));
   if (!guarded && !take(heap, request, &block)) return NULL;
   ASSERT_EXPENSIVE(!request->zeroed ||
                    pattern_is_intact(block.start, block.start + min_size(block.size, 64 * KiB), 0));

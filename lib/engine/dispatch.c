@@ -253,7 +253,7 @@ static bool may_stay(const struct block *block, const struct request *request) {
     return false;
   if (block_is_widely_guarded(block)) return false;
   if (block_is_guarded(block) && resizes_after(block, request->size) < EXACT_RESIZES)
-    return options.guard_side == GUARD_ABOVE && request->size <= LARGEST_REQUEST &&
+    return options.guard_side != GUARD_BELOW && request->size <= LARGEST_REQUEST &&
            align_up(request->size, options.guard_align) == block->room_end - block->start;
   return block_can_resize(block, request->size);
 }

@@ -65,7 +65,7 @@ struct error {
   // Bytes around `address` that the report may show. They were readable a moment ago.
   uintptr_t readable_start, readable_end;
   const ucontext_t *context;
-  bool is_uncertain; // ERROR_UNWRITTEN: so few bytes that it may be chance
+  bool is_uncertain; // it may be chance, or libc reading ahead: another run has to agree
 };
 
 enum { ERROR_KINDS = ERROR_LEAK + 1 };

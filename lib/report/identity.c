@@ -52,6 +52,7 @@ struct identity identity_of(const struct error *error, struct stack here) {
   for (uint32_t i = 0; i < stack.depth; i++)
     identity.bug = hash_frame(identity.bug, stack.frames[i]);
   // Chance may repeat a few bytes of junk from the same place, but hardly at the same offset.
-  if (error->is_uncertain) identity.evidence = error->address - error->source.start;
+  if (error->is_uncertain && error->kind == ERROR_UNWRITTEN)
+    identity.evidence = 1 + error->address - error->source.start;
   return identity;
 }

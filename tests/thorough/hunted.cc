@@ -4,6 +4,7 @@
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
+#include <cwchar>
 #include <fcntl.h>
 #include <sys/random.h>
 #include <thread>
@@ -35,6 +36,34 @@ static void read_across_end() {
 
 static void read_before() {
   sink = load<uint8_t>(make(20) - 1); // line: read-before
+}
+
+static void read_aligned_padding() {
+  void *block = nullptr;
+  EXPECT(posix_memalign(&block, 64, 100) == 0);
+  sink = load<uint8_t>(static_cast<char *>(block) + 120); // line: read-aligned-padding
+}
+
+// libc's own instruction, in a function whose arguments are not checked.
+static void decode_padding() {
+  wchar_t wide;
+  sink = mbrtowc(&wide, make(11) + 11, 1, nullptr); // line: decode-padding
+}
+
+static void read_one_of_many() {
+  static char *blocks[1200];
+  for (char *&block : blocks) block = make(20);
+  free(blocks[1000]);
+  sink = load<uint8_t>(blocks[1000]);      // line: read-one-freed
+  sink = load<uint8_t>(blocks[1100] + 20); // line: read-past-one
+}
+
+static void read_past_odd_size() {
+  for (int i = 0; i < 100000; i++) {
+    char *block = make(i == 90000 ? 48 : 32);
+    if (i == 90000) sink = load<uint8_t>(block + 48); // line: read-past-odd-size
+    free(block);
+  }
 }
 
 static void write_padding() {
@@ -79,6 +108,16 @@ static void send_padding() {
   } *record = new Record;
   record->number = 1, record->value = 2;
   send(record, sizeof *record); // line: send-padding
+}
+
+static void print_unwritten(bool by_byte) {
+  FILE *file = tmpfile();
+  char *text = static_cast<char *>(malloc(16));
+  text[15] = '\0';
+  // NOLINTNEXTLINE(clang-analyzer-core.CallAndMessage): that is the bug.
+  for (int i = 0; by_byte && i < 15; i++) fputc(text[i], file);
+  if (!by_byte) fprintf(file, "<%s>", text); // line: print-unwritten
+  fclose(file);                              // line: flush-unwritten
 }
 
 static void send_look_alikes() {
@@ -146,6 +185,16 @@ static constexpr struct {
     {"read-padding", read_padding},
     {"read-across-end", read_across_end},
     {"read-before", read_before},
+    {"read-before-each",
+     [] {
+       for (int i = 0; i < 7; i++) read_before();
+     }},
+    {"read-aligned-padding", read_aligned_padding},
+    {"decode-padding", decode_padding},
+    {"read-one-of-many", read_one_of_many},
+    {"read-past-odd-size", read_past_odd_size},
+    {"print-unwritten", [] { print_unwritten(false); }},
+    {"flush-unwritten", [] { print_unwritten(true); }},
     {"write-padding", write_padding},
     {"write-late-after", [] { write_late(20); }},
     {"write-late-before", [] { write_late(-1); }},

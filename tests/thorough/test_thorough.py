@@ -1,6 +1,7 @@
 """heapward --thorough.
 
-The only chance in these is that of taking noise for junk: under one in a million a run.
+The only chance in these is that of taking noise for junk: under one in a million a run, and that
+of a new size whose hash is taken: under one in 100,000.
 """
 
 import platform
@@ -42,6 +43,19 @@ class Bugs(Thorough):
         expected.append(("heap-buffer-underflow", "read-before"))
         self.assert_finds(" ".join(label for _, label in expected), expected, 3)
 
+    @needs_stepping
+    def test_the_padding_of_an_aligned_block_and_a_read_by_libc(self):
+        labels = ("read-aligned-padding", "decode-padding")
+        self.assert_finds(" ".join(labels), [("heap-buffer-overflow", label) for label in labels], 3)
+
+    @needs_stepping
+    def test_a_short_run_has_every_block_guarded(self):
+        expected = [("heap-use-after-free", "read-one-freed"), ("heap-buffer-overflow", "read-past-one")]
+        self.assert_finds("read-one-of-many", expected, 3)
+
+    def test_a_new_size_is_guarded_however_late(self):
+        self.assert_finds("read-past-odd-size", [("heap-buffer-overflow", "read-past-odd-size")], 3)
+
     def test_damage_is_its_own_confirmation(self):
         self.assert_finds("write-padding", [("heap-buffer-overflow", "write-padding")], 2)
 
@@ -50,7 +64,8 @@ class Bugs(Thorough):
         self.assert_finds("write-late-after write-late-before", expected)
 
     def test_uninitialised_output(self):
-        self.assert_finds("send-padding", [("uninitialized-output", "send-padding")], 2)
+        for label in ("send-padding", "print-unwritten", "flush-unwritten"):
+            self.assert_finds(label, [("uninitialized-output", label)], 2)
 
     def test_a_pointer_made_of_secret_junk(self):
         self.assertEqual([bug[0] for bug in self.hunt("follow-unwritten")[0]], ["wild-heap-access"])
@@ -121,6 +136,12 @@ class Running(Thorough):
             self.assertRegex(self.launch(f"--thorough {flags}", "").stderr, "^heapward: --thorough: ")
         result = support.run([support.HEAPWARD, "--thorough", self.folder / "absent"])
         self.assertEqual(result.returncode, 127)
+
+
+class OneRun(hunting.HuntTest):
+    def test_some_guards_lie_before_their_blocks(self):
+        self.assertIn("ERROR: heap-buffer-underflow", self.launch("", "read-before-each").stderr)
+        self.assertEqual(self.launch("--guard-side=above", "read-before-each").stderr, "")
 
 
 class Output(hunting.HuntTest):

@@ -4,7 +4,7 @@
 #include "base/options.h"
 
 // For a hunt that somebody is waiting for.
-#define AMPLE_GUARDS "auto_guard_effort=16"
+#define AMPLE_GUARDS "guard_extra=100000"
 
 struct command_line {
   char *settings;                // for HEAPWARD_OPTIONS: the inherited ones, then the flags

@@ -17,6 +17,7 @@ struct request {
   caller_id caller; // for a plain block
   uint8_t weight;   // for a recorded one; see core/page/record.h
   bool wide_guard;
+  bool guard_below; // whatever guard_side says
   bool zeroed;
 };
 

@@ -19,6 +19,7 @@ enum {
 static uint8_t successors[UINT8_MAX + 1];
 // Bytes that began a run, each of which was a chance to be wrong.
 static size_t chances;
+static bool has_found;
 
 void unwritten_init(void) {
   if (!debugging() || !options.check_output) return;
@@ -66,6 +67,7 @@ void unwritten_check(const char *function, const void *data, size_t size) {
   }
   if (!found || is_inside(IN_PRIVATE_CALL) || this_thread.locks_held || !is_new_here(!sure)) return;
 
+  store_relaxed(&has_found, true);
   struct block block;
   struct error error = {0};
   if (block_near((uintptr_t)found, &block)) error = error_about(&block);
@@ -78,3 +80,5 @@ void unwritten_check(const char *function, const void *data, size_t size) {
   error.is_uncertain = !sure;
   report_error(&error);
 }
+
+bool unwritten_has_found(void) { return load_relaxed(&has_found); }

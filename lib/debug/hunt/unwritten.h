@@ -8,3 +8,5 @@
 void unwritten_init(void);
 // The caller has made sure that all of it can be read.
 void unwritten_check(const char *function, const void *data, size_t size);
+// Whether that has reported anything.
+bool unwritten_has_found(void);

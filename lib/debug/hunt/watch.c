@@ -5,6 +5,8 @@
 #include "core/page/blame.h"
 #include "core/page/protection.h"
 #include "debug/guarded.h"
+#include "debug/hunt/credit.h"
+#include "debug/novelty.h"
 #include "debug/policy.h"
 #include "elf/next.h"
 #include "report/description.h"
@@ -13,16 +15,15 @@
 #include "trace/store.h"
 
 enum {
-  MOST_WATCHES = 2048, // each takes two mappings
+  MOST_WATCHES = 8191, // each takes two mappings; prime, so that slots in a row do not collide
   USUAL_ALIGNMENT = 16,
   // With so much of the block on the page, no scalar that starts before the page passes the end.
   LEAST_TAIL = 8,
   BLOCKS_PER_STACK = 4,
   // A step takes some ten microseconds. The sites that the options name get more.
   STEPS_PER_BLOCK = 96,
-  FIRST_STEPS = 50000,
-  STEPS_PER_MILLISECOND = 25,
-  FIRST_NAMED_STEPS = 400000,
+  MOST_STEPS = 120000,
+  MOST_NAMED_STEPS = 400000,
   STEPS_PER_REPORT = 16,
 };
 
@@ -34,13 +35,13 @@ static struct watch {
   bool is_named;
 } watches[MOST_WATCHES];
 
-static struct lock lock;                    // taken with every signal blocked
-static uint64_t steps_taken[2], started_at; // by is_named
+static struct lock lock;       // taken with every signal blocked
+static struct credit steps[2]; // by is_named; each guarded block earns one
 static uint32_t open_for_calls, stepping_threads;
 static struct sigaction programs_trap;
 
 static struct watch *watch_at(uintptr_t page) {
-  return &watches[hash_word(0, page) % MOST_WATCHES];
+  return &watches[page / os_page_size % MOST_WATCHES];
 }
 
 static uint64_t enter(void) {
@@ -54,11 +55,8 @@ static void leave(uint64_t mask) {
   signals_mask(SIG_SETMASK, mask);
 }
 
-static bool has_steps_left(bool is_named) {
-  if (!load_relaxed(&started_at)) store_relaxed(&started_at, os_milliseconds());
-  uint64_t earned = (os_milliseconds() - load_relaxed(&started_at)) * STEPS_PER_MILLISECOND;
-  return load_relaxed(&steps_taken[is_named]) <
-         (is_named ? FIRST_NAMED_STEPS : FIRST_STEPS) + earned;
+static bool has_steps_left(bool is_named, size_t reserve) {
+  return credit_exceeds(&steps[is_named], is_named ? MOST_NAMED_STEPS : MOST_STEPS, reserve);
 }
 
 static bool is_in_loader(uint64_t frame) {
@@ -75,26 +73,31 @@ static bool is_named(stack_id stack) {
   return stack && options_name_site(stack_by_id(stack).site_id);
 }
 
-static size_t size_before_tail(size_t size) {
-  return size < LEAST_TAIL ? 0 : align_down(size - LEAST_TAIL, USUAL_ALIGNMENT);
-}
-
-static bool is_early(stack_id stack) {
+// When steps run short, they are kept for the first blocks of a stack, and then for new calls.
+static bool can_spare_steps(stack_id stack) {
+  enum { LEFT_BY_FIRST = 40, LEFT_BY_LATER = 70 };
   const struct stack_history *history = policy_history(stack);
-  return options.watch_padding == WATCH_ALL && history &&
-         load_relaxed(&history->guarded) < BLOCKS_PER_STACK && !is_libcs_own(stack_by_id(stack));
+  if (options.watch_padding != WATCH_ALL || !history) return false;
+  size_t reserve = load_relaxed(&history->guarded) >= BLOCKS_PER_STACK ? LEFT_BY_LATER
+                   : load_relaxed(&history->novelty) == NOVELTY_CALL   ? 0
+                                                                       : LEFT_BY_FIRST;
+  return has_steps_left(false, reserve) && !is_libcs_own(stack_by_id(stack));
 }
 
 bool watch_take(struct heap *heap, const struct request *request, stack_id stack,
                 struct block *block) {
-  if (request->size % USUAL_ALIGNMENT == 0 || request->alignment > USUAL_ALIGNMENT ||
-      request->aligned_offset || !(is_named(stack) || is_early(stack)) ||
-      !has_steps_left(is_named(stack)))
+  bool named = is_named(stack);
+  credit_earn(&steps[named], 1);
+  size_t size = request->size, alignment = request->alignment ?: options.guard_align;
+  if (size % alignment == 0 || alignment > os_page_size || request->aligned_offset ||
+      !(named ? has_steps_left(true, 0) : can_spare_steps(stack)))
     return false;
   struct request placed = *request;
   placed.alignment = os_page_size;
-  placed.aligned_offset = size_before_tail(request->size);
+  placed.aligned_offset =
+      size < LEAST_TAIL ? 0 : align_down(size - LEAST_TAIL, max_size(alignment, USUAL_ALIGNMENT));
   placed.reserve = 0;
+  credit_spend(&steps[named], 1);
   return guarded_take(heap, &placed, block);
 }
 
@@ -201,8 +204,8 @@ static void let_through(uintptr_t page, ucontext_t *context, uint32_t cost) {
   enter();
   if (is_watched(page)) {
     watch->steps += cost;
-    add_relaxed(&steps_taken[watch->is_named], cost);
-    if ((watch->is_named ? !has_steps_left(true) : watch->steps > STEPS_PER_BLOCK) ||
+    credit_spend(&steps[watch->is_named], cost);
+    if ((watch->is_named ? !has_steps_left(true, 0) : watch->steps > STEPS_PER_BLOCK) ||
         this_thread.step.page_count == COUNT_OF(this_thread.step.pages)) {
       drop(watch);
     } else {
@@ -215,7 +218,8 @@ static void let_through(uintptr_t page, ucontext_t *context, uint32_t cost) {
 }
 
 // Returns how many bytes past the end the instruction wrongly touches, at least.
-static size_t bad_bytes(const struct block *block, uintptr_t address, const ucontext_t *context) {
+static size_t bad_bytes(const struct block *block, uintptr_t address, const ucontext_t *context,
+                        bool *is_uncertain) {
   uintptr_t code = context_register(context, REGISTER_IP), end = block->start + block->size;
   bool reads = arch_fault_access(context) != ACCESS_WRITE;
   // The kernel gives the start of the page for an access that began before it.
@@ -225,9 +229,12 @@ static size_t bad_bytes(const struct block *block, uintptr_t address, const ucon
   bool is_partial_word =
       reads && width >= sizeof(uint32_t) && address % width == 0 && address < end;
   if (address + width <= end || is_partial_word || object_contains(&own_library, code)) return 0;
-  // libc reads ahead in more ways than that. Its calls are checked by their arguments.
+  // libc reads ahead in more ways than that, so its reads can only bear out what another run saw.
   uint64_t frame = frame_at(code);
-  if (reads && (frame_is_in_libc(frame) || is_in_loader(frame))) return 0;
+  *is_uncertain = reads && (frame_is_in_libc(frame) || is_in_loader(frame));
+  if (*is_uncertain && (options.log_format != LOG_HUNT || width > sizeof(uint64_t) ||
+                        !is_named(block_allocation_stack(block))))
+    return 0;
   return address + width - max_size(address, end);
 }
 
@@ -241,14 +248,17 @@ bool watch_claim(const siginfo_t *signal, ucontext_t *context) {
     if (this_thread.step.page_count > 0) end_step(context);
     return false;
   }
-  if (!is_watched(page)) return page == last_page_of(&block) && block.size % USUAL_ALIGNMENT != 0;
-  size_t length = this_thread.locks_held ? 0 : bad_bytes(&block, address, context);
+  if (!is_watched(page))
+    return page == last_page_of(&block) && block.start + block.size < block.room_end;
+  bool is_uncertain = false;
+  size_t length = this_thread.locks_held ? 0 : bad_bytes(&block, address, context, &is_uncertain);
   if (length > 0) {
     struct error error = error_of_access(&block, max_size(address, block.start + block.size));
     error.access = arch_fault_access(context);
     error.moment = FOUND_AT_INSTRUCTION;
     error.length = length > 1 ? length : 0;
     error.context = context;
+    error.is_uncertain = is_uncertain;
     report_error(&error);
   }
   let_through(page, context, length > 0 ? STEPS_PER_REPORT : 1);

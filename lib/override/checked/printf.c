@@ -1,6 +1,7 @@
 // The checked printf family.
 #include "override/checked/bounds.h"
 #include "override/checked/checked.h"
+#include "override/checked/sent.h"
 
 #include <errno.h>
 #include <stdarg.h>
@@ -25,7 +26,8 @@ static size_t take_number(const char **at, va_list *arguments) {
 }
 
 // Returns what follows the conversion at `at`, or NULL if the arguments cannot be followed further.
-static const char *check_conversion(const char *function, const char *at, va_list *arguments) {
+static const char *check_conversion(const char *function, const FILE *stream, const char *at,
+                                    va_list *arguments) {
   while (is_flag(*at)) at++;
   take_number(&at, arguments);
   size_t precision = UNBOUNDED;
@@ -47,7 +49,7 @@ static const char *check_conversion(const char *function, const char *at, va_lis
   case 's': {
     const char *text = va_arg(*arguments, const char *);
     if (*at == 's' && !longs)
-      check_text(function, text, precision);
+      check_sent_text(function, text, precision, stream);
     else if (precision == UNBOUNDED && !is_outside_heap(text))
       check_string(function, text, UNBOUNDED, sizeof(wchar_t));
     break;
@@ -79,25 +81,27 @@ static const char *check_conversion(const char *function, const char *at, va_lis
   return at + 1;
 }
 
-static void check_format(const char *function, const char *format, va_list given) {
+// `stream` is NULL if the text goes elsewhere.
+static void check_format(const char *function, const FILE *stream, const char *format,
+                         va_list given) {
   check_text(function, format, UNBOUNDED);
   va_list arguments;
   va_copy(arguments, given);
   for (const char *at = format; at && *at;)
-    at = *at == '%' ? check_conversion(function, at + 1, &arguments) : at + 1;
+    at = *at == '%' ? check_conversion(function, stream, at + 1, &arguments) : at + 1;
   va_end(arguments);
 }
 
 static void check_print(const char *function, const FILE *stream, const char *format,
                         va_list given) {
   check_stream(function, stream, ACCESS_WRITE);
-  check_format(function, format, given);
+  check_format(function, stream, format, given);
 }
 
 // Where the output might not fit, it is measured first.
 static void check_output(const char *function, char *to, size_t limit, const char *format,
                          va_list given) {
-  check_format(function, format, given);
+  check_format(function, NULL, format, given);
   if (fits(to, limit)) return;
   int saved_errno = errno;
   va_list arguments;

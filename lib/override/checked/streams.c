@@ -1,8 +1,8 @@
 // The checked calls that move data through a stream.
-#include "debug/hunt/unwritten.h"
 #include "override/checked/bounds.h"
 #include "override/checked/checked.h"
 #include "override/checked/landing.h"
+#include "override/checked/sent.h"
 
 #include <limits.h>
 #include <stdio.h>
@@ -75,13 +75,6 @@ READ_LINE(fgets_unlocked, (), ())
 READ_LINE(__fgets_chk, (, size_t known), (, known))
 READ_LINE(__fgets_unlocked_chk, (, size_t known), (, known))
 
-// As opposed to a stream in memory.
-static bool leads_to_file(const FILE *stream) {
-  enum { HAS_DESCRIPTOR = 0x2000 };
-  return stream && fits(stream, 1) && load_relaxed(&stream->_flags) & HAS_DESCRIPTOR &&
-         stream->_fileno >= 0;
-}
-
 // A large piece goes to the kernel as it is.
 static void check_output(const void *data, size_t size, const FILE *stream) {
   if (size == 0) return;
@@ -90,8 +83,8 @@ static void check_output(const void *data, size_t size, const FILE *stream) {
   if (!fits(data, size)) {
     bounds_report("fwrite", ACCESS_READ, data, size);
     bounds_reopen(data, size);
-  } else if (options.check_output && leads_to_file(stream) && can_peek(data, size)) {
-    unwritten_check("fwrite", data, size);
+  } else {
+    check_sent("fwrite", data, size, stream);
   }
 }
 
@@ -108,13 +101,14 @@ static void check_output(const void *data, size_t size, const FILE *stream) {
 
 #define WRITE_TEXT(name)                                                                           \
   PRECHECKED(int, name, (const char *text, FILE *stream), (text, stream),                          \
-             is_outside_heap(text) && is_plain_stream(stream),                                     \
-             (check_stream("fputs", stream, ACCESS_WRITE), check_text("fputs", text, UNBOUNDED)))
+             is_outside_heap(text) && is_plain_stream(stream) && !options.check_output,            \
+             (check_stream("fputs", stream, ACCESS_WRITE),                                         \
+              check_sent_text("fputs", text, UNBOUNDED, stream)))
 
 WRITE_STREAM(fwrite)
 WRITE_STREAM(fwrite_unlocked)
 WRITE_TEXT(fputs)
 WRITE_TEXT(fputs_unlocked)
 
-PRECHECKED(int, puts, (const char *text), (text), is_outside_heap(text),
-           check_text("puts", text, UNBOUNDED))
+PRECHECKED(int, puts, (const char *text), (text), is_outside_heap(text) && !options.check_output,
+           check_sent_text("puts", text, UNBOUNDED, stdout))

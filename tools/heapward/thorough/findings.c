@@ -57,7 +57,8 @@ static struct finding *find_same(const findings *all, const struct finding *new)
 
 static void merge(struct finding *old, struct finding *new) {
   // Forked processes share their junk, so only another run is a second witness.
-  if (old->type == RECORD_UNCERTAIN && new->type == RECORD_UNCERTAIN && old->run != new->run)
+  if (old->type == RECORD_UNCERTAIN && new->type == RECORD_UNCERTAIN &&
+      old->run != new->run &&new->evidence)
     old->type = RECORD_EXACT;
   bool is_better = new->type == RECORD_EXACT &&
                    (old->type != RECORD_EXACT || (new->is_trusted && !old->is_trusted));

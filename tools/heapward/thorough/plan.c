@@ -90,11 +90,11 @@ static char *pursue(struct hunt *hunt, struct run *run) {
 }
 
 char *plan_next_run(struct hunt *hunt, const char *log_path) {
-  static const char *const settings_of[] = {[METHOD_BELOW] = "guard_side=below",
-                                            [METHOD_EXACT] = "guard_side=above:guard_align=1",
-                                            [METHOD_WATCH] = "guard_side=above:watch_padding=sites",
-                                            [METHOD_WATCH_ALL] =
-                                                "guard_side=above:watch_padding=all"};
+  static const char *const settings_of[] = {
+      [METHOD_BELOW] = "guard_side=below",
+      [METHOD_EXACT] = "guard_side=above:guard_align=1:watch_padding=all",
+      [METHOD_WATCH] = "guard_side=above:watch_padding=sites",
+      [METHOD_WATCH_ALL] = "guard_side=above:watch_padding=all"};
   enum method method;
   if (hunt->run_count == MOST_RUNS || !choose_method(hunt, &method)) return NULL;
   struct run *run = &hunt->runs[hunt->run_count];

@@ -4,6 +4,7 @@
 #include "override/checked/bounds.h"
 #include "override/checked/checked.h"
 #include "override/checked/landing.h"
+#include "override/checked/sent.h"
 #include "override/checked/table/pieces.h"
 #include "override/checked/table/requests.h"
 #include "override/checked/table/vectors.h"
@@ -63,6 +64,10 @@ static const void *prepare(struct call *call, const struct parameter *parameter,
   case USE_WRITE: judge_bytes(call, ACCESS_WRITE, pointer, size); break;
   case USE_BITS: judge_bytes(call, ACCESS_READ, pointer, size_of_bits(count)); break;
   case USE_STREAM: check_stream(call->function, pointer, ACCESS_NONE); break;
+  case USE_FLUSHED:
+    check_stream(call->function, pointer, ACCESS_NONE);
+    check_pending(call->function, pointer);
+    break;
   case USE_GATHER: gather_judge(call, pointer, count); break;
   case USE_SEND_MESSAGES: messages_judge(call, pointer, message_count(call, parameter)); break;
   case USE_FILL:

@@ -8,14 +8,15 @@ enum { MOST_PARAMETERS = 6 };
 enum use {
   USE_NONE,
   // Judged before the call.
-  USE_TEXT,   // reads a string
-  USE_TEXTS,  // reads a vector of strings, up to its NULL
-  USE_READ,   // reads `count` units
-  USE_SEND,   // the same, and they leave the process
-  USE_WRITE,  // writes `count` units
-  USE_BITS,   // reads a set of `count` descriptors
-  USE_STREAM, // a FILE
-  USE_GATHER, // sends from `count` iovecs
+  USE_TEXT,    // reads a string
+  USE_TEXTS,   // reads a vector of strings, up to its NULL
+  USE_READ,    // reads `count` units
+  USE_SEND,    // the same, and they leave the process
+  USE_WRITE,   // writes `count` units
+  USE_BITS,    // reads a set of `count` descriptors
+  USE_STREAM,  // a FILE
+  USE_FLUSHED, // the same, and what it holds leaves the process
+  USE_GATHER,  // sends from `count` iovecs
   USE_SEND_MESSAGES,
   // There is room for `count` units, and only the call's end shows how much of that it needed.
   USE_FILL,       // as many units as its result says
@@ -54,6 +55,7 @@ struct parameter {
 #define TEXT {.use = USE_TEXT}
 #define TEXTS {.use = USE_TEXTS}
 #define STREAM {.use = USE_STREAM}
+#define FLUSHED {.use = USE_FLUSHED}
 #define IN(type, ...) {.use = USE_READ, .unit = sizeof(type), __VA_ARGS__}
 #define OUT(type, ...) {.use = USE_WRITE, .unit = sizeof(type), __VA_ARGS__}
 #define SEND(count) {.use = USE_SEND, .unit = 1, count}
