@@ -6,6 +6,10 @@
 #include "debug/budget.h"
 #include "debug/guarded.h"
 #include "debug/novelty.h"
+#include "trace/callers.h"
+#include "trace/modules.h"
+#include <string.h>
+#include <sys/auxv.h>
 
 // In nanoseconds, measured on a virtual machine.
 enum {
@@ -25,9 +29,10 @@ enum {
   AMPLE_GUARDS = 6000,
   SHARE_OF_ADDRESS_LIMIT = 512,
   MOST_GROWTH_IN_PAGES = 4096,
-  // Scripts start thousands of processes that do little but call setlocale.
   START_UP_MILLISECONDS = 50,
   FORKS_HALVE_IN_MILLISECONDS = 4000,
+  MANY_FORKS = 8,
+  MOST_FORKS = 1000,
 };
 
 static const struct terms {
@@ -37,7 +42,7 @@ static const struct terms {
   size_t least_memory, share_of_heap;
   int64_t first_at_start; // nanoseconds
 } terms_by_mode[] = {
-    [false] = {0, 2, 2, 4, 1, 2, 512 * KiB, 128, 160000},
+    [false] = {0, 2, 2, 4, 1, 2, 512 * KiB, 128, 120000},
     [true] = {4, 16, 60, 60, 40, 15, 8 * MiB, 10, 2000000},
 };
 
@@ -66,6 +71,22 @@ void policy_republish(void) {
   store_relaxed(&region_process->guard_used_bytes, load_relaxed(&live_blocks) * os_page_size);
 }
 
+static void start_frugally(void) {
+  enum { SHARE = 32 };
+  budget_start_small(&for_first, terms.first_at_start / SHARE);
+  budget_start_small(&for_later, terms.first_at_start / SHARE);
+}
+
+// These make thousands of blocks before the first of their thousands of forks.
+static bool is_shell_or_make(void) {
+  static const char names[][8] = {"sh",    "ash",  "bash", "dash", "ksh",
+                                  "ksh93", "mksh", "zsh",  "make", "gmake"};
+  const char *slash = strrchr(module_by_number(module_at(getauxval(AT_PHDR))).path, '/');
+  for (size_t i = 0; slash && i < COUNT_OF(names); i++)
+    if (name_is(slash + 1, names[i])) return true;
+  return false;
+}
+
 void policy_init(void) {
   terms = terms_by_mode[debugging()];
   terms.certain_blocks *= options.auto_guard_effort;
@@ -74,7 +95,13 @@ void policy_init(void) {
   for_later = budget_of(terms.later_milliseconds, terms.later_per_mille);
   for_seals = budget_of(60, 30);
   budget_start_small(&for_first, terms.first_at_start);
-  started_at = os_milliseconds();
+  started_at = forked_at = os_milliseconds();
+  if (options.auto_guard_effort == 1 && is_shell_or_make()) {
+    terms.certain_blocks = 0;
+    terms.first_blocks = 2;
+    recent_forks = MANY_FORKS;
+    start_frugally();
+  }
   // A program that expects jemalloc may ask for a byte of an empty block.
   least_size = loader_has_library("libjemalloc");
 
@@ -95,6 +122,14 @@ static int64_t cost_of(size_t size) {
   int64_t cost = guard_has_markers() ? MARKER_COST : MAPPING_COST;
   return (size > LARGEST_GUARDED_SLOT ? HUGE_COST : cost) +
          (int64_t)(size / os_page_size) * PAGE_COST + (int64_t)forks_lately() * 8 * FORK_COST;
+}
+
+static bool is_starting(void) { return os_milliseconds() - started_at < START_UP_MILLISECONDS; }
+
+// Scripts start thousands of processes whose blocks are nearly all setlocale's and the loader's.
+static bool can_wait(const struct stack_history *history, stack_id stack) {
+  return history->novelty == NOVELTY_INTERNAL ||
+         (!debugging() && frames_inside_libc(stack_by_id(stack)) > 1);
 }
 
 // A guard takes about a page more than the block would, and perhaps a mapping.
@@ -120,8 +155,7 @@ static bool affords_later(struct thread *thread, const struct stack_history *his
   uint32_t most_live = terms.first_blocks + 4 * options.auto_guard_effort * floor_log2(blocks | 1);
   if (load_relaxed(&history->live) >= (int64_t)most_live || !has_room(75)) return false;
   // Stacks that are not hot yet are many while a program starts.
-  if (blocks < terms.first_blocks * HOT_GAP &&
-      os_milliseconds() - started_at < START_UP_MILLISECONDS)
+  if (blocks < terms.first_blocks * HOT_GAP && is_starting())
     return budget_try(&for_first, cost, 55);
   int64_t reserve = blocks < terms.first_blocks * HOT_GAP ? 0 : 10;
   if (load_relaxed(&history->guarded) > AMPLE_GUARDS * options.auto_guard_effort &&
@@ -146,9 +180,7 @@ bool policy_picks(struct thread *thread, struct sighting *sighting, size_t size)
   if (load_relaxed(&history->novelty) == NOVELTY_UNKNOWN)
     store_relaxed(&history->novelty, (uint8_t)novelty_of(sighting->stack));
 
-  if (history->novelty == NOVELTY_INTERNAL &&
-      os_milliseconds() - started_at < START_UP_MILLISECONDS)
-    return false;
+  if (is_starting() && can_wait(history, sighting->stack)) return false;
 
   uint32_t blocks = load_relaxed(&history->blocks);
   bool at_new_depth = sighting->countdown == 0;
@@ -178,12 +210,9 @@ bool policy_affords_seal(size_t size) {
 }
 
 void policy_note_fork(bool in_child) {
-  enum { MANY_FORKS = 8, MOST_FORKS = 1000 };
+
   uint64_t forks = forks_lately();
-  if (in_child && forks >= MANY_FORKS) {
-    budget_start_small(&for_first, terms.first_at_start / MANY_FORKS);
-    budget_start_small(&for_later, terms.first_at_start / MANY_FORKS);
-  }
+  if (in_child && forks >= MANY_FORKS) start_frugally();
   if (forks != load_relaxed(&recent_forks) || forks == 0)
     store_relaxed(&forked_at, os_milliseconds());
   store_relaxed(&recent_forks, in_child ? 0 : min_size(forks + 1, MOST_FORKS));
