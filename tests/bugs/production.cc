@@ -1,6 +1,7 @@
 // What secure mode has to explain, estimate or keep to itself.
 #include "../hosts/scenes/host.h"
 
+#include <malloc.h>
 #include <set>
 
 // NOLINTBEGIN(clang-analyzer-*): the bugs are the point.
@@ -33,6 +34,17 @@ static void write_to_the_middle_after_free() {
   free(block);
   block[SIZE / 2] = 0;
   for (int i = 0; i < MANY; i++) sink = static_cast<char>(!malloc(SIZE));
+}
+
+// A block that stays keeps the page, whose poison is cut short and then restored.
+static void write_after_a_rush() {
+  sink = static_cast<char>(!malloc(1000));
+  for (int i = 0; i < 600000; i++) free(malloc(1000));
+  malloc_trim(0);
+  char *block = static_cast<char *>(malloc(1000));
+  free(block);
+  block[500] = 0;
+  for (int i = 0; i < MANY; i++) sink = static_cast<char>(!malloc(1000));
 }
 
 static void read_after_free() {
@@ -69,5 +81,6 @@ static void hold_fifty_megabytes_twice() {
 }
 
 SCENES(SCENE(free_a_copy_twice), SCENE(overflow_an_array), SCENE(write_to_the_middle_after_free),
-       SCENE(read_after_free), SCENE(look_for_a_canary), SCENE(hold_fifty_megabytes_twice))
+       SCENE(write_after_a_rush), SCENE(read_after_free), SCENE(look_for_a_canary),
+       SCENE(hold_fifty_megabytes_twice))
 // NOLINTEND(clang-analyzer-*)

@@ -33,6 +33,9 @@ class Production(unittest.TestCase):
         self.assert_names(result, "heap-use-after-free", "make_victim")
         self.assertIn("50 bytes inside", result.stderr)
 
+    def test_poison_is_whole_again_after_a_rush(self):
+        self.assertIn("500 bytes inside a freed 1000-byte block", play("write_after_a_rush").stderr)
+
     def test_a_rare_path_stops_with_both_stacks(self):
         result = play("read_after_free", "")
         self.assert_names(result, "heap-use-after-free", "make_victim")

@@ -8,6 +8,8 @@
 #include "core/page/tally.h"
 
 #define MOST_RETIRED_BYTES (2 * MiB)
+// Between two collections, which are mostly a second apart.
+#define MOST_POISON_BYTES (256 * MiB)
 
 enum {
   LEAST_SLOTS_PER_PAGE = 8,
@@ -204,10 +206,17 @@ static struct page *page_over(struct heap *heap, struct page_plan *plan, struct 
   return NULL;
 }
 
+static void count_poison(struct heap *heap, struct page *page) {
+  if (page->poisoned_size <= CHUNK_STEP) return;
+  heap->poison_bytes += (size_t)(page->extent - page->used) * page->poisoned_size;
+  if (heap->poison_bytes > MOST_POISON_BYTES) plain_poison_shorten(page);
+}
+
 static struct page *first_with_room(struct heap *heap, unsigned queue) {
   for (struct page *page; (page = page_at(heap->queues[queue].first));) {
     tally_avoid_overflow(page, heap->thread);
     if (free_list_refill(page, &heap->thread->quick_random)) {
+      if (SECURE) count_poison(heap, page);
       if (heap->current[queue] != page) {
         end_retirement(page);
         page->wake_used = NEVER_WAKE;
@@ -309,9 +318,13 @@ void heap_collect(struct heap *heap) {
   for (size_t queue = 0; queue < QUEUE_COUNT; queue++) {
     LIST_FOR_EACH (node, &heap->queues[queue]) {
       free_list_collect(page_at(node));
-      if (page_at(node)->used == 0) release(page_at(node));
+      if (page_at(node)->used == 0)
+        release(page_at(node));
+      else if (SECURE)
+        plain_poison_restore(page_at(node));
     }
   }
+  heap->poison_bytes = 0;
 }
 
 void heap_bring_back_all(struct heap *heap) {

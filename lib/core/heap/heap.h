@@ -27,6 +27,7 @@ struct heap {
   struct list queues[QUEUE_COUNT];
   struct list full;
   size_t retired_bytes;
+  size_t poison_bytes; // in the slots that it has made ready since it was collected
   struct thread *thread;
   struct segment_pool *pools[2]; // [1] is dense
   struct list_node node;         // among its thread's other heaps

@@ -69,7 +69,7 @@ ALWAYS_INLINE bool plain_free_own(const struct plain_block *block, enum family f
                   (slot_state)(block->state - (SLOT_LIVE + family) + SLOT_FREE));
   else
     store_relaxed(&page->cells[block->number].state, SLOT_FREE);
-  if (SECURE) plain_poison_write(page, block->start, block->slot_size - block->size);
+  if (SECURE) plain_poison_write(page, block->start, block->slot_size - block->size, true);
   plain_link_write(page, block->start, page->local_free);
   page->local_free = (uint32_t)block->number;
   tally_add(page, -tally_of_block(block->size));

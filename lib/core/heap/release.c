@@ -49,7 +49,7 @@ bool plain_release_remote(struct page *page, uintptr_t address, enum family fami
   if (SECURE && size != SIZE_UNKNOWN && size != block.size) return false;
   if (SECURE && !cell_take_remotely(&page->cells[block.number], block.state, SLOT_PENDING))
     return false;
-  if (SECURE) plain_poison_write(page, address, block.slot_size - block.size);
+  if (SECURE) plain_poison_write(page, address, block.slot_size - block.size, false);
   free_elsewhere(page, block.number, block.size, true);
   return true;
 }
@@ -65,7 +65,7 @@ void block_release(const struct block *block) {
       blame_racing_frees(page, block->number);
       return;
     }
-    plain_poison_write(page, block->start, slack_of(block->state));
+    plain_poison_write(page, block->start, slack_of(block->state), false);
   }
   free_slot(block, true);
 }

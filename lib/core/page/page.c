@@ -72,7 +72,7 @@ struct page *page_create(const struct page_plan *plan, struct segment *segment, 
   if (SECURE) page->canary = canary_from(random_next(random));
   if (SECURE && plan->kind == PAGE_PLAIN) {
     page->link_key = random_next(random);
-    page->poisoned_size =
+    page->poisoned_size = page->most_poisoned =
         (uint16_t)min_size(plan->slot_size, align_up(max_size(options.poison, 1), CHUNK_BYTES));
   }
   return page;

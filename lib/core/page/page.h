@@ -94,7 +94,7 @@ struct page {
   uint32_t slot_size;        // 0 in a single page
   uint32_t room_size;        // of a slot, less its guard
   uint16_t capacity;
-  uint16_t poisoned_size; // of a free plain slot, from its start
+  uint16_t poisoned_size; // of a free plain slot, from its start; the owner may change it
   uint8_t kind;
   bool unlisted;       // the region had no record for it
   bool host_protected; // the program has called mprotect on it
@@ -122,6 +122,7 @@ struct page {
   bool zeroed;               // when it was made
   bool follows_other_blocks; // at the same addresses
   uint8_t region_class;
+  uint16_t most_poisoned;
   uint32_t record;
   struct segment *segment;
   uintptr_t start;

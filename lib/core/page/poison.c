@@ -2,6 +2,16 @@
 
 enum { PIECE_BYTES = 4096 };
 
+void plain_poison_restore(struct page *page) {
+  size_t from = page->poisoned_size;
+  if (from == page->most_poisoned) return;
+  for (size_t number = 1; number <= page->extent; number++)
+    if (tag_of(load_relaxed(&page->cells[number].state)) == SLOT_FREE)
+      chunks_fill(slot_start(page, number) + from, page->most_poisoned - from, POISON);
+  // Release: a walk that sees the size sees the poison.
+  store_release(&page->poisoned_size, page->most_poisoned);
+}
+
 // The piece after `piece`, which starts empty at the block's start; empty at the end.
 static struct range next_piece(const struct block *block, struct range piece) {
   uintptr_t end = rear_canary_end(block), at = piece.end;

@@ -4,11 +4,19 @@
 
 #include "core/page/block.h"
 
-// A plain slot has its link, and then poison as far as the page says.
-ALWAYS_INLINE void plain_poison_write(const struct page *page, uintptr_t slot, size_t slack) {
+// A plain slot has its link, and then poison as far as the page says. Only the owner knows how far
+// that will be when it gets the slot, so other threads write the most.
+ALWAYS_INLINE void plain_poison_write(const struct page *page, uintptr_t slot, size_t slack,
+                                      bool owner) {
   store_word(word_canary_address(slot + page->slot_size, slack), POISON);
-  chunks_fill(slot, page->poisoned_size, POISON);
+  chunks_fill(slot, owner ? page->poisoned_size : page->most_poisoned, POISON);
 }
+
+// By the owner, so as to bound the time that poison takes.
+static inline void plain_poison_shorten(struct page *page) {
+  store_relaxed(&page->poisoned_size, (uint16_t)min_size(page->poisoned_size, CHUNK_STEP));
+}
+void plain_poison_restore(struct page *page);
 
 ALWAYS_INLINE bool plain_poison_is_intact(const struct page *page, uintptr_t slot) {
   word_pair damage = {0, load_word(slot + sizeof(uint64_t)) ^ POISON};
