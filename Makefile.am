@@ -4,6 +4,7 @@ AM_CFLAGS = -std=gnu11 -Wall -Wextra -Wconversion -Wstrict-prototypes
 
 bin_PROGRAMS =
 pkglibexec_PROGRAMS =
+noinst_LIBRARIES =
 noinst_LTLIBRARIES =
 check_PROGRAMS =
 check_LTLIBRARIES =
@@ -20,12 +21,13 @@ include scripts/local.am
 include tests/local.am
 include tests/bench/local.am
 include tests/heapbugs/local.am
+include tests/inspect/local.am
 include tests/scripts/local.am
 include tests/thorough/local.am
 
-# Automake removes files but no folders, and this one is ours alone.
+# Automake removes files but no folders, and these are ours alone.
 uninstall-hook:
-	rmdir '$(DESTDIR)$(pkglibdir)' 2>/dev/null || true
+	rmdir '$(DESTDIR)$(pkglibdir)' '$(DESTDIR)$(pkgdatadir)' 2>/dev/null || true
 
 EXTRA_DIST += debian docs quickstart \
   examples/growing_cache.c examples/overflow.c examples/use_after_free.c \

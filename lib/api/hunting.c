@@ -22,24 +22,11 @@ size_t hw_check_leaks(void) {
   return leaks_check(false);
 }
 
-// Takes no lock, since a debugger may have stopped its holder.
-static bool find_block(uintptr_t address, struct block *block) {
-  library_ensure_started();
-  if (!block_near(address, block) || tag_of(block->state) == SLOT_UNUSED) return false;
-  // A guard is part of its block's slot, but not of its room.
-  const struct page *page = block->page;
-  return !page->slot_size || address - block->room_start < page->slot_size;
-}
-
 void hw_describe(const void *pointer) {
+  library_ensure_started();
   uintptr_t address = (uintptr_t)pointer;
   struct block block;
-  struct error_block found = {0};
-  if (find_block(address, &block)) {
-    found = error_about(&block).block;
-  } else if (!block_near(address, &block)) {
-    found = error_block_of_tombstone(address);
-  }
+  struct error_block found = error_block_at(address);
   bool in_heap = found.start || block_near(address, &block) || arenas_hold(address);
   report_address(address, &found, in_heap);
 }
@@ -58,8 +45,9 @@ static uint64_t public_state(slot_state state) {
 }
 
 bool hw_find_block(const void *address, struct hw_block *result, size_t size) {
+  library_ensure_started();
   struct block block;
-  if (!find_block((uintptr_t)address, &block)) return false;
+  if (!block_at((uintptr_t)address, &block)) return false;
   struct error_block history = error_about(&block).block;
   struct hw_block found = {.start = (void *)block.start,
                            .size = block.size,

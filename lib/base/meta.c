@@ -1,5 +1,6 @@
 #include "base/meta.h"
 
+#include "base/anchor.h"
 #include "base/libc.h"
 #include "base/list.h"
 #include "base/options.h"
@@ -52,6 +53,8 @@ static size_t mapped_bytes, committed_bytes;
 
 static struct range mappings[MOST_MAPPINGS_NOTED];
 static size_t mapping_count;
+INSPECTED(meta, mappings);
+INSPECTED(meta, mapping_count);
 
 static void note_mapping(struct range mapping) {
   size_t index = add_relaxed(&mapping_count, 1) - 1;
@@ -76,8 +79,8 @@ static uintptr_t map_between_guards(size_t size) {
   if (size >= FIRST_AREA_BYTES / 2) os_use_huge_pages(start, size + 2 * os_page_size, false);
   start += os_page_size;
   if (SECURE) {
-    guard_install(start - os_page_size, os_page_size);
-    guard_install(start + size, os_page_size);
+    guard_install_for_ever(start - os_page_size, os_page_size);
+    guard_install_for_ever(start + size, os_page_size);
   }
   return start;
 }

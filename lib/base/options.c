@@ -1,5 +1,6 @@
 #include "base/options.h"
 
+#include "base/anchor.h"
 #include "base/os/os.h"
 
 #include <sys/mman.h>
@@ -45,6 +46,7 @@ enum { LONGEST_NAME = 40, MESSAGE_BYTES = 256, SHOWN_BYTES = 60, MOST_TYPOS = 2 
 static const char truth_values[] = "0|1|no|yes|off|on|false|true";
 
 struct options options;
+INSPECTED(options, options);
 
 // The string functions are among those that we replace, and cannot be called this early.
 static struct word word_of(const char *string) {

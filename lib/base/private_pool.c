@@ -1,5 +1,6 @@
 #include "base/private_pool.h"
 
+#include "base/anchor.h"
 #include "base/libc.h"
 #include "base/os/os.h"
 
@@ -24,6 +25,8 @@ struct pool {
 static CACHE_ALIGNED char first_area[FIRST_BYTES];
 struct range private_areas[2] = {{(uintptr_t)first_area, (uintptr_t)(first_area + FIRST_BYTES)}};
 static struct pool pools[2];
+INSPECTED(private_pool, private_areas);
+INSPECTED(private_pool, pools);
 
 static uint64_t with_top(uint64_t stack, uint32_t top) { return ((stack >> 32) + 1) << 32 | top; }
 

@@ -3,7 +3,7 @@
 #include "base/os/os.h"
 #include "base/side_stack.h"
 #include "core/page/blame.h"
-#include "core/page/poison.h"
+#include "core/page/free_list.h"
 #include "core/page/protection.h"
 #include "core/page/walk.h"
 #include "debug/changed_pages.h"
@@ -67,10 +67,41 @@ static bool is_coherent(const struct block *block) {
   return block->start + block->size <= block->room_end;
 }
 
+RACY static bool is_suspect(const struct block *block, bool thorough) {
+  return is_coherent(block) && may_read(block, thorough) && unlikely(looks_damaged(block));
+}
+
+bool check_finds_damage(const struct block *block) { return SECURE && is_suspect(block, true); }
+
+static bool free_slot_is_intact(struct page *page, size_t number) {
+  return link_read(page, number) <= page->capacity &&
+         (tag_of(page->cells[number].state) != SLOT_FREE ||
+          plain_poison_is_intact(page, slot_start(page, number)));
+}
+
+bool check_finds_broken_slot(const struct block *block) {
+  return !free_slot_is_intact(block->page, block->number);
+}
+
+static bool list_is_intact(struct page *page, size_t number) {
+  for (size_t length = 0; number - 1 < page->extent && length < page->extent; length++) {
+    if (tag_of(page->cells[number].state) > SLOT_PENDING) break;
+    if (!free_slot_is_intact(page, number)) return false;
+    number = link_read(page, number);
+  }
+  return true;
+}
+
+// A slot that a stopped thread was taking or freeing is half written, but then it is on no list.
+bool check_finds_broken_list(struct page *page) {
+  return SECURE && page->kind == PAGE_PLAIN && !page->host_protected &&
+         !(list_is_intact(page, page->free) && list_is_intact(page, page->local_free) &&
+           list_is_intact(page, page->thread_free & REMOTE_HEAD_MASK));
+}
+
 RACY static bool inspect(const struct block *block, void *context) {
   struct inspection *inspection = context;
-  if (is_coherent(block) && may_read(block, inspection->thorough) &&
-      unlikely(looks_damaged(block)) && stays_damaged(block))
+  if (is_suspect(block, inspection->thorough) && stays_damaged(block))
     inspection->found = diagnose_damage(block, inspection->moment, &inspection->error);
   return !inspection->found && --inspection->slots_left > 0;
 }

@@ -50,7 +50,7 @@ static void add_leak(const struct block *block, bool indirect) {
 
 static void search(const struct world *world) {
   peek_begin();
-  if (reach_begin() && roots_scan(world, &calling_thread, reach_from)) {
+  if (reach_begin(NULL) && roots_scan(world, &calling_thread, reach_from)) {
     reach_from(range_at((uintptr_t)caller.registers, sizeof caller.registers));
     reach_visit_leaks(is_suppressed, add_leak);
   } else {

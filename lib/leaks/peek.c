@@ -2,11 +2,6 @@
 
 #include "base/os/os.h"
 
-// Bits of an entry of /proc/PID/pagemap.
-#define PAGE_PRESENT (UINT64_C(1) << 63)
-#define PAGE_SWAPPED (UINT64_C(1) << 62)
-#define PAGE_OF_FILE (UINT64_C(1) << 61)
-
 #define LARGEST_OS_PAGE (64 * KiB)
 
 enum { BATCH_PAGES = 4096 };
@@ -29,9 +24,7 @@ static bool find_written(uintptr_t start, size_t pages) {
   size_t bytes = pages * sizeof *entries;
   size_t offset = start / os_page_size * sizeof *entries;
   if (OS_CALL(SYS_pread64, page_map_file, entries, bytes, offset) != (long)bytes) return false;
-  for (size_t i = 0; i < pages; i++)
-    wanted[i] =
-        entries[i] & PAGE_SWAPPED || (entries[i] & (PAGE_PRESENT | PAGE_OF_FILE)) == PAGE_PRESENT;
+  for (size_t i = 0; i < pages; i++) wanted[i] = page_is_written(entries[i], false);
   return true;
 }
 
@@ -70,3 +63,7 @@ static void peek(struct range range, page_finder *find, range_visitor *scan) {
 void peek_private(struct range range, range_visitor *scan) { peek(range, find_written, scan); }
 
 void peek_shared(struct range range, range_visitor *scan) { peek(range, find_resident, scan); }
+
+bool peek_visit_mappings(mapping_visitor *visit, void *context) {
+  return proc_visit_mappings(true, visit, context);
+}

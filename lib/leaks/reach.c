@@ -27,6 +27,7 @@ static struct scratch marks;      // a byte for each slot
 static struct scratch pending;    // the starts of marked blocks that are yet to be scanned
 static struct scratch leaders;    // the starts of lost blocks that no earlier one leads to
 static size_t pending_count, slot_count;
+static pointer_filter *filter;
 static struct range heap_bounds;
 
 // A pointer to a block that is marked `from` makes it `to`.
@@ -44,10 +45,16 @@ static struct page_entry *entry_for(const struct page *page) {
   return &entries[at];
 }
 
-// NULL for a block in a segment that is still being made.
-static uint8_t *mark_of(const struct block *block) {
+size_t reach_slot_count(void) { return slot_count; }
+
+size_t reach_slot_index(const struct block *block) {
   const struct page_entry *entry = entry_for(block->page);
-  return entry->page ? (uint8_t *)marks.items + entry->first_mark + block->number - 1 : NULL;
+  return entry->page ? entry->first_mark + block->number - 1 : SIZE_MAX;
+}
+
+static uint8_t *mark_of(const struct block *block) {
+  size_t index = reach_slot_index(block);
+  return index == SIZE_MAX ? NULL : (uint8_t *)marks.items + index;
 }
 
 static size_t page_count;
@@ -63,7 +70,8 @@ static void enter_page(struct page *page) {
   slot_count += page->capacity;
 }
 
-bool reach_begin(void) {
+bool reach_begin(pointer_filter *follows) {
+  filter = follows;
   page_count = slot_count = pending_count = 0;
   heap_bounds = (struct range){UINTPTR_MAX, 0};
   painting.from = UNSEEN;
@@ -95,9 +103,10 @@ static void enqueue(const struct block *block) {
   ((uintptr_t *)pending.items)[pending_count++] = block->start;
 }
 
-static bool paint(const struct block *block) {
+// `pointer` is where the block's address was read, or 0.
+static bool paint(const struct block *block, uintptr_t pointer) {
   uint8_t *mark = mark_of(block);
-  if (!mark || *mark != painting.from) return false;
+  if (!mark || *mark != painting.from || (filter && !filter(block, pointer))) return false;
   *mark = (uint8_t)painting.to;
   enqueue(block);
   return true;
@@ -110,7 +119,7 @@ __attribute__((no_sanitize("thread"))) static void scan_words(uintptr_t at, uint
     struct block block;
     if (range_holds(bounds, address) && block_near(address, &block) && is_in_use(&block) &&
         points_into(&block, address))
-      paint(&block);
+      paint(&block, at);
   }
 }
 
@@ -147,6 +156,13 @@ static void drain(void) {
     if (block_near(((uintptr_t *)pending.items)[--pending_count], &block)) scan_block(&block);
 }
 
+void reach_nearest_first(void) {
+  struct block block;
+  for (size_t i = 0; i < pending_count; i++)
+    if (block_near(((uintptr_t *)pending.items)[i], &block)) scan_block(&block);
+  pending_count = 0;
+}
+
 static void (*block_step)(const struct block *block, enum mark mark);
 
 static void step_through_page(struct page *page) {
@@ -164,13 +180,15 @@ static void each_unreached(void (*step)(const struct block *block, enum mark mar
   each_page(step_through_page);
 }
 
-// A busy block is in the hands of free or realloc. One in a first-class heap can be freed with it.
+bool block_needs_no_pointer(const struct block *block) {
+  const struct page *page = block->page;
+  return !is_live(block->state) || page->segment->first_class ||
+         (page->heap && page->heap->thread && heap_is_first_class(page->heap));
+}
+
 static void keep_if_held(const struct block *block, enum mark mark) {
   (void)mark;
-  const struct page *page = block->page;
-  if (!is_live(block->state) || page->segment->first_class ||
-      (page->heap && page->heap->thread && heap_is_first_class(page->heap)))
-    paint(block);
+  if (block_needs_no_pointer(block)) paint(block, 0);
 }
 
 static block_test *is_excused;
@@ -178,7 +196,7 @@ static leak_visitor *visit_leak;
 
 static void excuse(const struct block *block, enum mark mark) {
   if (mark != UNSEEN || !is_excused(block)) return;
-  paint(block);
+  paint(block, 0);
   drain();
 }
 
@@ -186,7 +204,7 @@ static void find_leader(const struct block *block, enum mark mark) {
   if (mark != UNSEEN) return;
   uintptr_t *leader = SCRATCH_ADD(&leaders, uintptr_t);
   if (leader) *leader = block->start;
-  paint(block);
+  paint(block, 0);
   drain();
 }
 
@@ -194,7 +212,7 @@ static void find_leader(const struct block *block, enum mark mark) {
 static void sort_out_leaders(void) {
   for (size_t i = leaders.count; i-- > 0;) {
     struct block block;
-    if (!block_near(((uintptr_t *)leaders.items)[i], &block) || !paint(&block)) continue;
+    if (!block_near(((uintptr_t *)leaders.items)[i], &block) || !paint(&block, 0)) continue;
     *mark_of(&block) = DIRECT;
     drain();
   }

@@ -1,17 +1,14 @@
 #include "leaks/roots.h"
 
+#include "base/anchor.h"
 #include "base/meta.h"
-#include "base/os/proc.h"
 #include "base/private_pool.h"
 #include "base/side_stack.h"
 #include "base/text.h"
 #include "core/memory/segment.h"
-#include "elf/loader.h"
 #include "leaks/peek.h"
 #include "leaks/thread_stacks.h"
 #include "stats/region.h"
-
-extern HIDDEN const char __start_heapward_roots[], __stop_heapward_roots[];
 
 enum { MOST_SCRATCH_ARRAYS = 16 };
 
@@ -37,7 +34,7 @@ static void exclude(struct range range) {
 }
 
 static void exclude_ours(void) {
-  exclude(own_image());
+  exclude(anchor.image);
   exclude(region_extent());
   meta_visit_mappings(exclude);
   side_stack_visit_idle(exclude);
@@ -72,13 +69,13 @@ static void scan_mappings(range_visitor *scan) {
 bool roots_scan(const struct world *world, const struct stopped_thread *caller,
                 range_visitor *scan) {
   first_stack = (struct range){0};
-  if (!proc_visit_mappings(true, note_mapping, NULL)) return false;
+  if (!peek_visit_mappings(note_mapping, NULL)) return false;
   thread_stacks_visit_unused(world, caller, first_stack, exclude);
   exclude_ours();
   if (scratch_ran_out()) return false;
   scan_mappings(scan);
   scan(private_pool_used());
-  scan((struct range){(uintptr_t)__start_heapward_roots, (uintptr_t)__stop_heapward_roots});
+  scan(anchor.roots);
   scan(range_at((uintptr_t)world->registers.items, world->registers.count));
   // A stack may be a block.
   scan(range_at((uintptr_t)world->threads.items,

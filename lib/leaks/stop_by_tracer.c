@@ -37,11 +37,14 @@ static void *save_registers(struct world *world, uint32_t tid, int kind, size_t 
 }
 
 static bool has_stopped(const struct stopping *stopping, struct stopped_thread *thread) {
-  int status = 0;
-  if (OS_CALL(SYS_wait4, thread->tid, &status, __WALL | WNOHANG, 0) <= 0 || !WIFSTOPPED(status))
+  // With WNOWAIT, a signal that it stopped for still reaches it if we are killed.
+  siginfo_t stop = {0};
+  if (OS_CALL(SYS_waitid, P_PID, thread->tid, &stop, WSTOPPED | __WALL | WNOHANG | WNOWAIT) != 0 ||
+      stop.si_code != CLD_TRAPPED)
     return false;
-  if (status >> 16 != PTRACE_EVENT_STOP) thread->pending_signal = WSTOPSIG(status);
+  if (stop.si_status >> 8 != PTRACE_EVENT_STOP) thread->pending_signal = stop.si_status;
   struct world *world = stopping->world;
+  thread->first_register = world->registers.count;
   struct user_regs_struct *registers =
       save_registers(world, thread->tid, NT_PRSTATUS, sizeof *registers);
   if (!registers) return false;
@@ -81,7 +84,7 @@ static bool allow_tracing(const struct stopping *stopping) {
 bool stop_by_tracer(struct stopping *stopping) {
   work_done = false;
   if (load_relaxed(&sandboxed)) return false;
-  bool allowed = allow_tracing(stopping);
+  bool allowed = stopping->caller && allow_tracing(stopping);
   int tracer = NEXT(clone)(trace, tracer_stack + STACK_BYTES,
                            CLONE_VM | CLONE_VFORK | CLONE_UNTRACED, stopping);
   while (tracer > 0 && OS_CALL(SYS_wait4, tracer, 0, __WCLONE, 0) == -EINTR) continue;

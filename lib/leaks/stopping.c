@@ -8,8 +8,7 @@
 #include <unistd.h>
 
 enum { PATIENCE_MILLISECONDS = 10000, TID_LIMIT = 1 << 22 };
-// The flags in /proc/PID/stat.
-enum { FIELDS_FROM_STATE_TO_FLAGS = 6, TASK_IO_WORKER = 0x10, TASK_FORKED = 0x40 };
+enum { FIELDS_FROM_STATE_TO_FLAGS = 6 };
 
 struct task_status {
   char state; // 0 if there is no such task
@@ -35,9 +34,10 @@ static struct task_status parse_status(const char *line, size_t length) {
   return (struct task_status){*state, proc_number(&flags, 10)};
 }
 
-bool world_is_forked(void) {
+bool process_is_forked(const struct stopping *stopping) {
   char line[256];
-  return parse_status(line, os_read_file("/proc/self/stat", line, sizeof line)).flags & TASK_FORKED;
+  size_t length = read_thread_file(stopping, stopping->process_id, "stat", line, sizeof line);
+  return parse_status(line, length).flags & TASK_FORKED;
 }
 
 static bool runs_no_code(const struct stopping *stopping, uint32_t tid) {

@@ -3,10 +3,14 @@
 
 #include "leaks/world.h"
 
+// Among the kernel's flags for a task.
+enum { TASK_IO_WORKER = 0x10, TASK_FORKED = 0x40 };
+
 struct stopping {
   struct world *world;
   void (*work)(const struct world *world);
-  uint32_t process_id, caller;
+  uint32_t process_id;
+  uint32_t caller; // 0 if it is in another process
   long task_directory;
 };
 
@@ -16,6 +20,8 @@ struct stop_method {
   // Whether it has stopped. If so, its record is now complete.
   bool (*has_stopped)(const struct stopping *stopping, struct stopped_thread *thread);
 };
+
+bool process_is_forked(const struct stopping *stopping);
 
 // Before each attempt: forgets the threads of the one before. False when out of memory.
 bool stopping_begin(struct world *world);

@@ -3,6 +3,7 @@
 // and before that in the full symbol table of libpthread, which distributions keep for them.
 #include "leaks/thread_stacks.h"
 
+#include "base/anchor.h"
 #include "base/arch/arch.h"
 #include "base/os/os.h"
 #include "base/text.h"
@@ -25,12 +26,13 @@ static struct {
 } layout;
 
 static uintptr_t fiber_mark;
+INSPECTED(thread_stacks, layout);
+INSPECTED(thread_stacks, fiber_mark);
 
 struct survey {
   const struct world *world;
   const struct stopped_thread *caller;
   range_visitor *exclude;
-  bool forked;
 };
 
 // libpthread's symbols, if it has the lists; else empty.
@@ -143,7 +145,7 @@ static void visit_descriptor(const struct survey *survey, uintptr_t descriptor,
   if (!stack.end || exclude_below_pointer(survey, stack) || list == OF_PROGRAM) return;
   int32_t tid = *(const int32_t *)(descriptor + layout.tid_offset);
   // It runs on another stack, or was left behind by a fork and still owns what it pointed to.
-  if (tid > 0 || (tid == 0 && survey->forked && list == CACHED)) return;
+  if (tid > 0 || (tid == 0 && survey->world->forked && list == CACHED)) return;
   if (list == OF_GLIBC) {
     // The descriptor has the argument of a thread about to start, or the result of one to be
     // joined.
@@ -158,7 +160,7 @@ static void visit_descriptor(const struct survey *survey, uintptr_t descriptor,
 
 void thread_stacks_visit_unused(const struct world *world, const struct stopped_thread *caller,
                                 struct range first_stack, range_visitor *exclude) {
-  struct survey survey = {world, caller, exclude, world_is_forked()};
+  struct survey survey = {world, caller, exclude};
   exclude_below_pointer(&survey, first_stack);
   for (enum stack_list list = OF_GLIBC; list < LIST_COUNT; list++) {
     // A thread may have stopped halfway through changing a list, so each step is checked.

@@ -3,7 +3,8 @@
 
 #include "leaks/world.h"
 
-// Looks up how glibc lists its threads. It enters the dynamic loader.
+// Looks up how glibc lists its threads. It enters the dynamic loader. A core has only what this
+// found, so it is called at start-up.
 void thread_stacks_prepare(void);
 
 // Passes to `exclude` what lies below the stack pointers, and the stacks of threads that have

@@ -37,6 +37,7 @@ const char *world_stop_for(void (*work)(const struct world *world)) {
   if (os_failed(stopping.task_directory))
     return stopping.task_directory == -EMFILE ? "no file descriptor is free"
                                               : "/proc/self/task cannot be read";
+  world.forked = process_is_forked(&stopping);
   const char *failure = stop_somehow(&stopping);
   OS_CALL(SYS_close, stopping.task_directory);
   return failure;

@@ -8,6 +8,7 @@ struct stopped_thread {
   bool held;               // false if it has ended, or is one of the kernel's workers
   bool on_signal_stack;    // known only of a thread that was stopped by a signal
   uintptr_t stack_pointer; // nothing below this is in use
+  size_t first_register;   // its place in the world's registers, if the tracer stopped it
   int pending_signal;      // taken from it by the tracer, and to be given back
   // The system call that it was asleep in when it was sent the signal.
   struct {
@@ -18,11 +19,9 @@ struct stopped_thread {
 struct world {
   struct scratch threads;   // struct stopped_thread; the calling thread is not among them
   struct scratch registers; // bytes: those that are not on the threads' stacks
+  bool forked;              // and has not executed a program since
 };
 
 // Runs `work` while the others are stopped, perhaps in a process that shares our memory. Returns
 // NULL if it ran, and otherwise the reason. It is called under the report lock.
 const char *world_stop_for(void (*work)(const struct world *world));
-
-// Whether this process is a fork that has not executed a program.
-bool world_is_forked(void);

@@ -56,7 +56,9 @@ struct region_header {
   uint64_t size;     // of the whole region or file
   uint64_t checksum; // snapshots only: over the whole file, with this field read as zero
   uint32_t section_count;
-  uint32_t reserved[7];
+  uint32_t unused;
+  uint64_t anchor; // regions only: the address of the library's own description of its state, or 0
+  uint32_t reserved[4];
   struct region_section sections[REGION_MAX_SECTIONS];
 };
 
@@ -271,7 +273,7 @@ struct region_error {
 // Takes a header with a checked section table, and gives that of its snapshot.
 static inline void snapshot_lay_out(struct region_header *header) {
   header->flags = REGION_IS_SNAPSHOT;
-  header->checksum = 0;
+  header->checksum = header->anchor = 0;
   header->size = sizeof *header;
   for (uint32_t i = 0; i < header->section_count; i++) {
     struct region_section *section = &header->sections[i];

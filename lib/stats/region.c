@@ -1,5 +1,6 @@
 #include "stats/region.h"
 
+#include "base/anchor.h"
 #include "base/libc.h"
 #include "base/meta.h"
 #include "base/options.h"
@@ -10,6 +11,7 @@
 #include <sys/mman.h>
 
 #define SMALLEST_REGION (1 * MiB)
+#define LEAST_IN_CORE (64 * KiB)
 // With any size of page.
 #define MOST_BESIDE_TABLES (128 * KiB)
 
@@ -48,7 +50,10 @@ static struct region_header *header;
 static size_t region_bytes;
 static struct region_section sections[SECTION_END];
 static struct released released[SECTION_END];
+static size_t bytes_in_core[SECTION_END];
 static char command[sizeof region_process->command];
+INSPECTED(region, header);
+INSPECTED(region, region_bytes);
 
 // Holds the fixed tables when not even private memory can be mapped.
 static CACHE_ALIGNED char last_resort[16 * KiB];
@@ -74,17 +79,39 @@ static void lay_out(size_t table_bytes) {
   region_bytes = table_bytes ? align_up(offset, os_page_size) : offset;
 }
 
+// The kernel would fill in all of a shared mapping to dump it, so only what is in use goes there.
+static void keep_in_core(enum region_section_type type) {
+  const struct region_section *section = &sections[type];
+  size_t used = (size_t)section->count * section->record_size;
+  if (used <= bytes_in_core[type]) return;
+  bytes_in_core[type] = max_size(2 * used, LEAST_IN_CORE);
+  size_t start = align_down(section->offset, os_page_size);
+  size_t end = align_up(section->offset + bytes_in_core[type], os_page_size);
+  os_put_in_core((uintptr_t)header + start, min_size(end, region_bytes) - start, true);
+}
+
+static void advise_kernel(bool shared) {
+  os_use_huge_pages((uintptr_t)header, region_bytes, false);
+  // A tool looks for the header where a mapping starts. This keeps it from joining a neighbour.
+  if (!shared) OS_CALL(SYS_madvise, header, region_bytes, MADV_SEQUENTIAL);
+  // The fixed tables all fit in the first part.
+  os_put_in_core((uintptr_t)header + LEAST_IN_CORE, region_bytes - LEAST_IN_CORE, false);
+  for (uint32_t type = SECTION_PROCESS; type < SECTION_END; type++) {
+    bytes_in_core[type] = tables[type].count ? SIZE_MAX : 0;
+    keep_in_core(type);
+  }
+}
+
 static void publish_section(enum region_section_type type) {
+  keep_in_core(type);
   struct region_section *shown = &header->sections[type - SECTION_PROCESS];
   store_relaxed(&shown->dropped, sections[type].dropped);
   store_release(&shown->count, sections[type].count);
 }
 
-static void publish_header(void) {
-  if ((char *)header != last_resort) {
-    os_put_in_core((uintptr_t)header, region_bytes, false);
-    os_use_huge_pages((uintptr_t)header, region_bytes, false);
-  }
+static void publish_header(bool shared) {
+  if ((char *)header != last_resort) advise_kernel(shared);
+  header->anchor = (uintptr_t)&anchor;
   header->version = REGION_VERSION;
   header->size = region_bytes;
   header->section_count = SECTION_END - SECTION_PROCESS;
@@ -148,7 +175,7 @@ void region_init(void) {
     header = (struct region_header *)(void *)last_resort;
   }
   read_command();
-  publish_header();
+  publish_header(shared);
   if (shared) watcher_announce();
 }
 
@@ -163,7 +190,7 @@ static void replace_in_child(bool may_share) {
   else if (!shared)
     OS_CALL(SYS_mmap, header, region_bytes, PROT_READ | PROT_WRITE,
             MAP_FIXED | MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-  publish_header();
+  publish_header(shared);
   if (shared) watcher_announce();
 }
 

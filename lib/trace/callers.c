@@ -1,5 +1,6 @@
 #include "trace/callers.h"
 
+#include "base/anchor.h"
 #include "base/sparse_table.h"
 #include "trace/modules.h"
 #include "trace/stack_table.h"
@@ -19,6 +20,7 @@ static stack_id stack_by_caller[MOST_CALLERS];
 static struct sparse_table caller_by_stack;
 static uint32_t count = 1;
 static uint8_t roles[MODULES_JUDGED];
+INSPECTED(callers, stack_by_caller);
 
 static enum role role_of(uint64_t frame) {
   static const struct {

@@ -1,5 +1,6 @@
 #include "trace/modules.h"
 
+#include "base/anchor.h"
 #include "base/libc.h"
 #include "elf/loader.h"
 #include "trace/store.h"
@@ -29,6 +30,8 @@ uint32_t module_changes;
 
 static struct record *records[MAX_MODULES + 1];
 static uint32_t count;
+INSPECTED(modules, records);
+INSPECTED(modules, count);
 
 // Acquire pairs with the release in add_record.
 uint32_t module_count(void) { return load_acquire(&count); }

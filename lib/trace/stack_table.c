@@ -1,5 +1,6 @@
 #include "trace/stack_table.h"
 
+#include "base/anchor.h"
 #include "base/options.h"
 #include "base/sparse_table.h"
 #include "trace/modules.h"
@@ -38,6 +39,8 @@ static struct index *hash_index; // an outgrown one stays mapped for the readers
 // In units of a stack of SITE_DEPTH frames, so that deeper stacks take no more memory in all.
 static uint32_t spent = 1;
 static uint32_t count = 1;
+INSPECTED(stacks, records);
+INSPECTED(stacks, count);
 
 void stack_table_init(uint32_t wanted) { capacity = wanted; }
 

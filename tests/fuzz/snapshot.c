@@ -1,5 +1,5 @@
-// Reads the input as a recording, or as a snapshot file and a live region, and writes what it holds
-// in every format.
+// Reads the input as a core, as a recording, or as a snapshot file and a live region, and writes
+// what it holds in every format.
 #include "heapdump/commands.h"
 #include "heapdump/report/data.h"
 #include "render/call_tree.h"
@@ -8,7 +8,9 @@
 #include "snapshot/recording/excerpt.h"
 
 #include <assert.h>
+#include <elf.h>
 #include <string.h>
+#include <sys/mman.h>
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
@@ -66,6 +68,7 @@ static struct request choose_request(uint64_t choice) {
   struct request all[COUNT_OF(commands) * MAX_FORMATS];
   size_t count = 0;
   for (size_t i = 0; i < COUNT_OF(commands); i++) {
+    if (commands[i] == &block_command) break; // it and the later ones would run the inspector
     if (commands[i]->operands.optional || commands[i]->write_files) continue;
     for (const struct format *format = commands[i]->formats; format->name; format++)
       all[count++] = (struct request){commands[i], format, .sort = "live_bytes",
@@ -79,7 +82,9 @@ static void write_output(struct job *job) {
   const struct format *format = job->request.format;
   MEMSTREAM(result);
   job->out = result.stream;
-  if (job->request.command->prepare) job->request.command->prepare(job);
+  if (job->request.command == &sites_command && !summary_of(job)->has_sites) return;
+  if (job->request.command->prepare && job->request.command != &report_command)
+    job->request.command->prepare(job);
   // The rest of the page is always the same, and would take most of the time.
   if (job->request.command == &report_command)
     write_report_data(job->out, job);
@@ -154,9 +159,25 @@ static void fuzz_recording(char *bytes, size_t size) {
   run_job(&peak, &end, choice);
 }
 
+static void fuzz_core(const void *bytes, size_t size) {
+  FILE *file = fdopen(memfd_create("core", 0), "w+");
+  assert(file && fwrite(bytes, size, 1, file) == 1 && fseek(file, 0, SEEK_SET) == 0);
+  struct source first;
+  struct source second;
+  struct message failure;
+  if (source_read(&first, file, "input", &failure)) {
+    rewind(file);
+    assert(source_read(&second, file, "input", &failure));
+    run_job(&first, &second, snapshot_checksum(first.snapshot.header));
+  }
+  fclose(file);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
   void *copy = memcpy(must_have(malloc(size + 1)), data, size);
-  if (size > 0 && data[0] == RECORDING_MAGIC[0])
+  if (size > 0 && data[0] == ELFMAG0)
+    fuzz_core(copy, size);
+  else if (size > 0 && data[0] == RECORDING_MAGIC[0])
     fuzz_recording(copy, size);
   else
     fuzz_snapshot(copy, size);

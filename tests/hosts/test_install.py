@@ -96,6 +96,12 @@ class Install(unittest.TestCase):
             self.assertGreater(stats["totals"]["live_blocks"], 0)
             self.assertIn("bash", self.tool("heaptop", "-b", "-n", "1", pid))
 
+    @support.needs_libdw
+    def test_tools_find_the_inspector(self):
+        command = ["-b", "-n", "1", "--view", "leaks", "--", "sleep", "60"]
+        self.assertIn("Checked at", self.tool("heaptop", *command))
+        self.assertTrue((self.prefix / "share/heapward/heapward-gdb.py").exists())
+
     def test_each_tool_has_a_manual_and_completion(self):
         installed = files_in(self.prefix)
         for tool in files_in(self.prefix / "bin"):

@@ -63,6 +63,28 @@ class Screen(Case):
         return terminal
 
 
+@support.needs_checks
+@support.needs_libdw
+class Blocks(Screen):
+    def test_leak_check_and_the_blocks_of_a_page(self):
+        patient = support.compile_program("tests/inspect/patient.c", "-w")
+        script = f"exec {patient} leaky <&3 3<&-"
+        os.mkfifo(self.folder / "input")
+        top = self.heaptop("--", "--auto-guard=0", "sh", "-c", f"exec 3<>input; {script}")
+        top.press("7")
+        top.shows("ready")
+        top.shows("^Blocks +1[67]\\d ")
+        top.press("l")
+        top.shows(r"direct +1,?000 B +10  lose_buffers|direct +0.98 KiB +10  lose_buffers")
+        top.shows(r"1,120 bytes in 14 blocks leaked(?s:.*)paused for")
+        top.press("Enter")
+        address = re.search(r"one at (0x\w+)", top.shows("Direct leak of 1,000 bytes"))[1]
+        top.press("3", *"++++", "/", address, "Enter", "Enter")
+        top.shows(r"LIVE +BLOCKS +ALLOCATED IN\n.* 10  lose_buffers")
+        top.press("End")
+        top.shows(r"^0x\w+ +100 B  \.{16}  lose_buffers")
+
+
 class Views(Screen):
     def setUp(self):
         super().setUp()

@@ -6,7 +6,10 @@
 
 // In the order of --help. The first is for a command line that names none.
 #define FOR_EACH_COMMAND(X)                                                                        \
-  X(overview) X(list) X(stats) X(map) X(sites) X(diff) X(save) X(record) X(report)
+  X(overview)                                                                                      \
+  X(list)                                                                                          \
+  X(stats)                                                                                         \
+  X(map) X(sites) X(diff) X(save) X(record) X(report) X(block) X(verify) X(leaks) X(holders)
 
 // The flags that only some commands take. They lie above the letters that getopt returns.
 enum {
@@ -31,7 +34,7 @@ struct operands {
 };
 
 #define ONE_TARGET                                                                                 \
-  { 1, 1, .missing = "a process id, a snapshot or a recording" }
+  { 1, 1, .missing = "a process id, a snapshot, a recording or a core" }
 
 // Each list ends with an empty entry.
 enum { MAX_FORMATS = 8, MAX_TABLES = 8 };
@@ -40,8 +43,7 @@ struct command {
   const char *name;
   const char *usage[2]; // its line of --help: how it is called, and what it gives
   struct operands operands;
-  unsigned flags; // FLAG_ values
-  bool needs_sites;
+  unsigned flags;                     // FLAG_ values
   bool shows_all_programs;            // of a recording
   bool runs_program;                  // the words after "--" may stand in for its operands
   const char *tables[MAX_TABLES];     // for --table

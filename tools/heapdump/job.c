@@ -2,6 +2,7 @@
 
 #include "render/cli.h"
 #include "render/csv.h"
+#include "render/findings.h"
 #include "render/notes.h"
 #include "symbols/resolver.h"
 
@@ -18,7 +19,8 @@ void job_summarise(struct job *job) {
 }
 
 static void warn_of_notes(const struct job *job, const struct summary *summary) {
-  struct notes notes = (job->shows_sites ? site_notes : all_notes)(summary);
+  struct notes notes =
+      with_inspection_notes((job->shows_sites ? site_notes : all_notes)(summary), &job->inspection);
   for (size_t i = 0; i < notes.lines.count; i++) warnx("note: %s", notes.lines.items[i].text);
   free(notes.lines.items);
 }
@@ -52,6 +54,7 @@ void job_release(struct job *job) {
   free(job->targets.items);
   table_release(&job->table);
   heap_map_release(&job->map);
+  inspection_release(&job->inspection);
 }
 
 void write_table_csv(const struct job *job) { print_csv(job->out, &job->table); }

@@ -1,6 +1,7 @@
 // One run of heapdump: what was asked for, what has been read, and where the result goes.
 #pragma once
 
+#include "inspect/inspection.h"
 #include "render/output.h"
 #include "render/table.h"
 #include "snapshot/heap_map.h"
@@ -75,7 +76,9 @@ struct job {
   // For a command to hand to its formats.
   struct table table;
   struct heap_map map;
+  struct inspection inspection;
   const char *saved_path;
+  bool has_failed;  // the result is written, and the status is 1
   bool shows_sites; // so that their notes apply
 
   // Set while a format writes.

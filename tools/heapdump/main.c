@@ -81,8 +81,6 @@ int main(int count, char **arguments) {
   const struct command *command = job.request.command;
   open_targets(&job);
   protect_inputs(&job);
-  if (command->needs_sites && !summary_of(&job)->has_sites)
-    errx(EXIT_FAILURE, "%s", explain_missing_sites(summary_of(&job)));
   if (command->prepare) command->prepare(&job);
   if (command->write_files)
     command->write_files(&job);
@@ -90,5 +88,5 @@ int main(int count, char **arguments) {
     job_write(&job, job.request.output);
   mention_other_programs(&job);
   job_release(&job);
-  return EXIT_SUCCESS;
+  return job.has_failed ? EXIT_FAILURE : EXIT_SUCCESS;
 }

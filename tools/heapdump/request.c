@@ -34,6 +34,8 @@ static void print_usage(void) {
   enum { COMMON_FORMATS = 2, HELP_COLUMNS = 41 };
   puts("usage: heapdump [COMMAND] [OPTIONS] PID-or-FILE\n"
        "Shows or saves the heap of a program that runs under Heapward, without stopping it.\n"
+       "A TARGET is a process id, a snapshot, a recording or a core file. A HEAP is a core\n"
+       "file or a process id; reading its blocks pauses the process, as a debugger would.\n"
        "\n"
        "Commands, and their formats besides text and json:");
   for (size_t i = 0; i < COUNT_OF(commands); i++) {
@@ -51,9 +53,9 @@ static void print_usage(void) {
        "                       sites or classes in diff\n"
        "      --all            stats in prometheus format: every process\n"
        "  -s, --sort KEY       sites: by bytes, blocks, peak, allocations, allocated,\n"
-       "                       temporary or guarded\n"
-       "  -n, --limit N        sites, diff: how many sites, or all; text shows 20\n"
-       "      --filter TEXT    sites, diff: only stacks that mention TEXT\n"
+       "                       temporary, guarded or pinned\n"
+       "  -n, --limit N        how many sites, leaks, errors or holders, or all; text shows 20\n"
+       "      --filter TEXT    sites, diff, leaks: only stacks that mention TEXT\n"
        "      --every SECONDS  save: a numbered series, until the process ends;\n"
        "                       record: the time between samples\n"
        "      --count N        save: end the series after N snapshots\n"
@@ -120,7 +122,7 @@ static const char *sort_key(const char *word) {
       {"bytes", "live_bytes"},          {"blocks", "live_blocks"},
       {"peak", "peak_bytes"},           {"allocations", "allocations"},
       {"allocated", "allocated_bytes"}, {"temporary", "temporary_blocks"},
-      {"guarded", "guarded_blocks"}};
+      {"guarded", "guarded_blocks"},    {"pinned", "pinned_bytes"}};
   MEMSTREAM(list);
   for (size_t i = 0; i < COUNT_OF(orders); i++) {
     if (strcmp(word, orders[i][0]) == 0) return orders[i][1];

@@ -1,3 +1,4 @@
+#include "heapdump/blocks/asking.h"
 #include "heapdump/commands.h"
 #include "heapdump/formats.h"
 #include "render/describe.h"
@@ -29,10 +30,31 @@ void print_sites(const struct job *job, const struct table *sites) {
             format_amount(sites->rows.count - shown, "more site").text);
 }
 
+static bool is_by_pinned(const struct request *request) {
+  return strcmp(request->sort, "pinned_bytes") == 0;
+}
+
+// These come from the blocks themselves, and so are exact in every mode.
+static void tabulate_pinned(struct job *job) {
+  job_ask(job, (struct question){.kind = ASK_PINNED});
+  job->table = (struct table){.columns = site_columns, .features = WITH_PINNED};
+  for (size_t i = 0; i < job->inspection.sites.count; i++)
+    *ARRAY_APPEND(job->table.rows) = &job->inspection.sites.items[i];
+}
+
+static struct notes notes_of(const struct job *job) {
+  return job->shows_sites ? site_notes(summary_of(job)) : finding_notes(job);
+}
+
 static void prepare(struct job *job) {
   const struct request *request = &job->request;
-  job->shows_sites = true;
-  tabulate_sites(&job->table, summary_of(job));
+  job->shows_sites = !is_by_pinned(request);
+  if (is_by_pinned(request))
+    tabulate_pinned(job);
+  else if (summary_of(job)->has_sites)
+    tabulate_sites(&job->table, summary_of(job));
+  else
+    errx(EXIT_FAILURE, "%s", explain_missing_sites(summary_of(job)));
   table_filter(&job->table, request->filter);
   table_sort(&job->table, find_column(site_columns, request->sort), false);
   if (job->table.rows.count > 0 && is_unknown(job->table.rows.items[0], job->table.sorted_by))
@@ -46,6 +68,7 @@ static void prepare(struct job *job) {
 
 static const char *explain_no_rows(const struct request *request) {
   if (request->filter) return "No site matches the filter.";
+  if (is_by_pinned(request)) return "No page is sparse.";
   if (strncmp(request->sort, "live_", strlen("live_")) != 0) return "No site has any.";
   return "No block is live; --sort peak shows what was.";
 }
@@ -57,14 +80,15 @@ static void write_text(const struct job *job) {
   fputc('\n', job->out);
   print_sites(job, &sites);
   if (sites.rows.count == 0) fprintf(job->out, "%s\n", explain_no_rows(&job->request));
-  print_notes(job->out, site_notes(summary_of(job)));
+  print_notes(job->out, notes_of(job));
 }
 
 static void write_json(const struct job *job) {
   struct json json = json_begin_document(job->out, summary_of(job));
-  json_flag(&json, "estimated", summary_of(job)->process.sample_bytes > 0);
+  if (is_by_pinned(&job->request)) json_inspection(&json, &job->inspection);
+  json_flag(&json, "estimated", job->shows_sites && summary_of(job)->process.sample_bytes > 0);
   json_table(&json, "sites", &job->table);
-  json_end_document(&json, site_notes(summary_of(job)));
+  json_end_document(&json, notes_of(job));
 }
 
 const struct command sites_command = {
@@ -72,7 +96,6 @@ const struct command sites_command = {
     .usage = {"sites TARGET", "memory by allocation stack"},
     .operands = ONE_TARGET,
     .flags = FLAG_SORT | FLAG_LIMIT | FLAG_FILTER | FLAGS_OF_RECORDINGS,
-    .needs_sites = true,
     .formats = {TEXT_FORMAT(write_text),
                 JSON_FORMAT(write_json),
                 CSV_FORMAT(write_table_csv),

@@ -16,6 +16,7 @@ static void print_view(const struct output *output, const struct view *view,
                        const struct watch *watch, bool alone) {
   if (view->reload) view->reload(watch);
   view->type->print(output, view, watch, alone);
+  if (view->print_notice) view->print_notice(output->stream);
 }
 
 static void print_sample(const struct output *output, const struct settings *settings,

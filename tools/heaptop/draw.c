@@ -109,6 +109,7 @@ static int draw_notices(const struct screen *screen, int bottom, int room) {
   MEMSTREAM(lines);
   FILE *out = lines.stream;
   if (screen->message.text[0]) fprintf(out, STRONG "%s\n", screen->message.text);
+  if (screen->pane->view->print_notice) screen->pane->view->print_notice(out);
   if (!is_picking(screen)) {
     if (screen->sample_failure.text[0]) fprintf(out, ALERT "%s\n", screen->sample_failure.text);
     if (watch_end_notice(screen->watch))

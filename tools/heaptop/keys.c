@@ -1,5 +1,6 @@
 // What each key and click does, but for those that belong to one type of pane.
 #include "heaptop/child.h"
+#include "heaptop/leaks_view.h"
 #include "heaptop/screen.h"
 #include "heaptop/terminal.h"
 #include "heaptop/transcript.h"
@@ -107,6 +108,12 @@ static void set_mark(struct screen *screen) {
   message_set(&screen->message, "Growth now counts from here. Press G to sort by it.");
 }
 
+static void check_leaks(struct screen *screen) {
+  leaks_view_ask();
+  for (int i = 0; i < TABS; i++)
+    if (views[i] == &leaks_view) screen_show(screen, i);
+}
+
 static void save_sample(struct screen *screen) {
   char *name = new_file_name(screen->watch->now.process.pid, "snapshot");
   if (save_snapshot(&screen->watch->source.snapshot, name, &screen->message))
@@ -186,6 +193,7 @@ static const struct binding {
     {{'^', 't'}, IN_RECORDING, .act = go_to_peak},
     {{'p', ' ', 'Z'}, IN_RECORDING, .act = toggle_play},
     {{'p', ' ', 'Z'}, .act = toggle_pause},
+    {{'l', KEY_F(7)}, WHILE_WATCHING, .act = check_leaks},
     {{'w'}, WITH_CHILD, .act = save_output},
     {{'s', KEY_F(2)}, WHILE_WATCHING, .act = save_sample},
     {{'o'}, .act_with = screen_show, PICKER},
@@ -195,7 +203,7 @@ static const struct binding {
 
 static const char *const help_lines[][2] = {
     {"arrows j k", "move; also PgUp, PgDn, Home, End"},
-    {"Enter", "open: a site's stack, an error, the pages of a cell"},
+    {"Enter", "open: a site's stack, an error, the pages and blocks of a cell"},
     {"Esc", "go back, or clear the filter"},
     {"< > F6", "sort by the previous or next column"},
     {"L A G", "sort by live bytes, allocation rate or growth"},
@@ -206,6 +214,7 @@ static const char *const help_lines[][2] = {
     {"\\ f F4", "show only what matches"},
     {"+ -", "zoom the map; open or close a branch of the tree"},
     {"b", "turn the tree over: top-down or bottom-up"},
+    {"l F7", "check for leaks; this pauses the program for a moment"},
     {"m F5", "mark: count growth from now"},
     {"p Space Z", "pause the screen; the program runs on. Play a recording"},
     {"[ ] { }", "in a recording, go back or on by one moment, or by ten"},

@@ -29,7 +29,7 @@ static void print_usage(void) {
   fputs("usage: heaptop [OPTIONS] [PID or FILE]\n"
         "       heaptop [OPTIONS] -- PROGRAM [ARGS]\n"
         "Watches the heap of a program that runs under Heapward, without stopping it,\n"
-        "or starts one, or shows a snapshot, or replays a recording.\n"
+        "or starts one, or shows a snapshot or a core, or replays a recording.\n"
         "With no operand, it offers the processes to choose from. Press ? for the keys.\n"
         "\n"
         "  -d, --delay SECONDS  between samples; the default is 1\n"

@@ -1,6 +1,7 @@
 // The page map, with a cursor and a zoom.
 #include "heaptop/terminal.h"
 #include "heaptop/views.h"
+#include "render/findings.h"
 #include "render/map_grid.h"
 #include "render/style.h"
 
@@ -15,6 +16,9 @@ struct map_state {
   uint64_t address; // of the cursor, which thus stays put as the map changes
   size_t top;
   int height; // rows of the map, when it was last drawn
+  const struct watch *watch;
+  char *blocks; // of the cell, as they were when it was opened
+  uint64_t blocks_address;
 };
 
 struct place {
@@ -36,6 +40,7 @@ static void lay_out(struct map_state *state) {
 static bool arrange(struct pane *pane, const struct watch *watch) {
   struct map_state *state = pane->state;
   struct heap_map *map = &state->map;
+  state->watch = watch;
   heap_map_build(map, &watch->source.snapshot, &watch->now);
   size_t kept = 0;
   for (size_t i = 0; i < map->segments.count; i++)
@@ -50,6 +55,7 @@ static void release(struct pane *pane) {
   struct map_state *state = pane->state;
   heap_map_release(&state->map);
   free(state->grid.rows.items);
+  free(state->blocks);
 }
 
 // The map has at least one row.
@@ -167,21 +173,65 @@ static void draw(struct pane *pane, struct area area) {
   highlight(y, MAP_MARGIN + cursor.cell, 1);
 }
 
-// Every span under the cursor.
-static void print_details(FILE *out, const struct pane *pane) {
-  const struct map_state *state = pane->state;
-  if (state->grid.rows.count == 0) return;
+// The spans under the cursor. The map has at least one row.
+struct cell {
+  const struct map_segment *segment;
+  const struct span *first, *last;
+  uint64_t used;
+};
+
+static struct cell cell_of(const struct map_state *state) {
   struct place cursor = cursor_of(state);
   const struct map_row *row = &state->grid.rows.items[cursor.row];
   uint64_t start = row->start + (uint64_t)cursor.cell * row->cell_bytes;
-  fputs(HEADING, out);
-  print_segment(out, row->segment);
+  struct cell cell = {row->segment, .first = span_at(&state->map, row->segment, start)};
+  for (cell.last = cell.first;; cell.last++) {
+    cell.used += cell.last->page.used;
+    if (span_end(cell.last) >= MIN(start + row->cell_bytes, row->end)) return cell;
+  }
+}
+
+static void print_blocks(FILE *out, const struct watch *watch, struct cell cell) {
+  struct question question = {ASK_BLOCKS, cell.first->page.start, .end = span_end(cell.last)};
+  struct inspection found = {.is_in_heap = false};
+  struct message failure;
   fputc('\n', out);
-  for (const struct span *span = span_at(&state->map, row->segment, start);; span++) {
+  if (inspect(&found, &watch->source, &watch->now, question, NULL, &failure)) {
+    print_notes(out, with_inspection_notes((struct notes){.lines = {.count = 0}}, &found));
+    print_block_list(out, &found, COLS - 1);
+  } else {
+    fprintf(out, CAUTION "The blocks cannot be shown: %s.\n", failure.text);
+  }
+  inspection_release(&found);
+}
+
+static bool open_cell(struct pane *pane) {
+  struct map_state *state = pane->state;
+  const struct source *source = &state->watch->source;
+  MEMSTREAM(lines);
+  if (state->grid.rows.count > 0 && cell_of(state).used > 0 && (source->pid || source->core))
+    print_blocks(lines.stream, state->watch, cell_of(state));
+  free(state->blocks);
+  state->blocks = must_have(strdup(memstream_text(&lines)));
+  state->blocks_address = state->address;
+  return true;
+}
+
+static void print_details(FILE *out, const struct pane *pane) {
+  const struct map_state *state = pane->state;
+  if (state->grid.rows.count == 0) return;
+  struct cell cell = cell_of(state);
+  fputs(HEADING, out);
+  print_segment(out, cell.segment);
+  fputc('\n', out);
+  for (const struct span *span = cell.first; span <= cell.last; span++) {
     print_span(out, span);
     fputc('\n', out);
-    if (span_end(span) >= MIN(start + row->cell_bytes, row->end)) break;
   }
+  // Left and Right move the cursor under the details too.
+  fputs(state->address == state->blocks_address ? state->blocks
+                                                : FAINT "\nOpen the cell again for its blocks.\n",
+        out);
 }
 
 static void print(const struct output *output, const struct view *view, const struct watch *watch,
@@ -199,9 +249,9 @@ static void print_status(FILE *out, const struct pane *pane, const struct watch 
 }
 
 static const struct hint hints[] = {
-    {"?", "Help", '?'}, {"Enter", "Pages", '\n'}, {"+", "Zoom in", '+'},
-    {"-", "Out", '-'},  {"/", "Search", '/'},     {"p", "Pause", 'p'},
-    {"s", "Save", 's'}, {"q", "Quit", 'q'},       {.key = 0}};
+    {"?", "Help", '?'}, {"Enter", "Blocks", '\n'}, {"+", "Zoom in", '+'},
+    {"-", "Out", '-'},  {"/", "Search", '/'},      {"p", "Pause", 'p'},
+    {"s", "Save", 's'}, {"q", "Quit", 'q'},        {.key = 0}};
 
 static const struct pane_type map_pane = {.state_size = sizeof(struct map_state),
                                           .hints = hints,
@@ -211,6 +261,7 @@ static const struct pane_type map_pane = {.state_size = sizeof(struct map_state)
                                           .press = press,
                                           .click = click,
                                           .search = search,
+                                          .open = open_cell,
                                           .print_details = print_details,
                                           .release = release,
                                           .print = print};

@@ -76,6 +76,8 @@ struct view {
   const char *(*explain_empty)(const struct watch *watch); // a better text, or NULL
   // Reads what the watch does not hold, when the view is shown and with each sample.
   void (*reload)(const struct watch *watch);
+  // Whole lines that go below the rows.
+  void (*print_notice)(FILE *out);
   // Goes to the right of the tabs.
   void (*print_status)(FILE *out, const struct pane *pane, const struct watch *watch);
 

@@ -17,8 +17,8 @@ void screen_show(struct screen *screen, int view) {
 
 void screen_sample(struct screen *screen) {
   screen->sample_failure.text[0] = '\0';
-  if (screen->pane->view->reload) screen->pane->view->reload(screen->watch);
   if (screen->watch->is_open) watch_sample(screen->watch, &screen->sample_failure);
+  if (screen->pane->view->reload) screen->pane->view->reload(screen->watch);
   if (!watch_goes_on(screen->watch) || screen->sample_failure.text[0]) screen->playing = false;
   screen_arrange(screen);
 }

@@ -223,11 +223,17 @@ static void print(const struct output *output, const struct view *view, const st
   }
 }
 
-static const struct hint hints[] = {{"?", "Help", '?'},   {"Enter", "Open", '\n'},
-                                    {"/", "Search", '/'}, {"\\", "Filter", '\\'},
-                                    {">", "Sort", '>'},   {"m", "Mark", 'm'},
-                                    {"p", "Pause", 'p'},  {"s", "Save", 's'},
-                                    {"q", "Quit", 'q'},   {.key = 0}};
+static const struct hint hints[] = {{"?", "Help", '?'},
+                                    {"Enter", "Open", '\n'},
+                                    {"/", "Search", '/'},
+                                    {"\\", "Filter", '\\'},
+                                    {">", "Sort", '>'},
+                                    {"m", "Mark", 'm'},
+                                    {"p", "Pause", 'p'},
+                                    {"s", "Save", 's'},
+                                    {"l", "Leaks", 'l'},
+                                    {"q", "Quit", 'q'},
+                                    {.key = 0}};
 
 const struct pane_type table_pane = {.state_size = sizeof(struct table_state),
                                      .hints = hints,

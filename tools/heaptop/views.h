@@ -4,7 +4,7 @@
 #include "heaptop/pane.h"
 
 // In the order of the tabs, and of the keys from 1 to 9.
-#define FOR_EACH_VIEW(X) X(classes) X(threads) X(map) X(sites) X(errors) X(tree) X(output)
+#define FOR_EACH_VIEW(X) X(classes) X(threads) X(map) X(sites) X(errors) X(tree) X(output) X(leaks)
 
 #define DECLARE_VIEW(name) extern const struct view name##_view;
 #define VIEW_ADDRESS(name) &name##_view,

@@ -24,6 +24,7 @@ static void begin_program(struct watch *watch) {
   struct source *source = &watch->source;
   if (watch->now.resolver) resolver_close(watch->now.resolver);
   watch->program = source->programs;
+  watch->serial++;
   watch->samples = 0;
   summarise(&watch->now, source, resolver_open(&source->snapshot, source->pid));
   measure_rates(&watch->now, NULL, 0);

@@ -16,6 +16,7 @@ struct watch {
   struct summary now;
   unsigned features; // the WITH_ flags of its tables
   uint64_t marked_ns;
+  uint64_t serial; // rises with each program or process that is watched
 
   uint32_t program;            // the one that all of this is about
   struct summary before, mark; // their stacks are stale

@@ -1,32 +1,13 @@
 #include "heapward/preload.h"
 
 #include "heapward/message.h"
+#include "snapshot/installed.h"
 
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 #define LIBRARY "libheapward.so.1"
-
-static const char *next_component(const char *path) {
-  path += strcspn(path, "/");
-  return path + strspn(path, "/");
-}
-
-// Where the library is if the installed tree has been moved so that BINDIR is `own_directory`.
-static char *moved_library_directory(const char *own_directory) {
-  const char *from = BINDIR;
-  const char *to = LIBDIR;
-  while (*from && strcspn(from, "/") == strcspn(to, "/") &&
-         strncmp(from, to, strcspn(from, "/")) == 0) {
-    from = next_component(from);
-    to = next_component(to);
-  }
-  int length = (int)strlen(own_directory);
-  for (; *from; from = next_component(from))
-    while (length > 0 && own_directory[--length] != '/') continue;
-  return formatted("%.*s/%s", length, own_directory, to);
-}
 
 static bool holds_library(const char *directory) {
   char *path = formatted("%s/" LIBRARY, directory);

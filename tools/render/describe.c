@@ -7,7 +7,9 @@
 #include <string.h>
 
 static void print_state(FILE *out, const struct process_info *process) {
-  if (process->state == SOURCE_RECORDING && process->cause != REGION_CAUSE_PEAK)
+  if (process->state == SOURCE_CORE && process->signal)
+    fprintf(out, ALERT "core: %s", strsignal(process->signal));
+  else if (process->state == SOURCE_RECORDING && process->cause != REGION_CAUSE_PEAK)
     fputs(process->cause == REGION_CAUSE_EXIT ? CAUTION "at the end" : CAUTION "recorded", out);
   else if (process->state != SOURCE_FILE && process->state != SOURCE_RECORDING)
     fprintf(out, "%s%s", process->state == SOURCE_RUNNING ? GOOD : ALERT, process->state_name);
@@ -51,7 +53,8 @@ static void print_totals(FILE *out, const struct totals *totals, int width, bool
        rates ? format_rate(usage->allocation_rate) : format_count(usage->allocations), PLAIN},
       {"Quarantined", format_bytes(totals->quarantined_bytes), PLAIN},
       {"Blocks", format_count(usage->live_blocks), PLAIN},
-      {"Resident", format_bytes(totals->resident_bytes), PLAIN},
+      {"Resident",
+       totals->resident_bytes == 0 ? figure_of("?") : format_bytes(totals->resident_bytes), PLAIN},
       {rates ? "Frees/s" : "Frees",
        rates ? format_rate(usage->free_rate) : format_count(usage->frees), PLAIN},
       {"Fragmentation", format_percent(totals->fragmentation), PLAIN},
@@ -159,6 +162,9 @@ static void print_profile(FILE *out, const struct profile *profile) {
 
 void print_site(FILE *out, const struct site_row *site) {
   const struct usage *usage = &site->usage;
+  if (site->pinned_bytes > 0)
+    fprintf(out, CAUTION "Pins %s in %s" PLAIN " with ", format_bytes(site->pinned_bytes).text,
+            format_amount(site->pinned_pages, "page").text);
   if (usage->growth_bytes != 0 && usage->live_blocks == UNKNOWN)
     fprintf(out, "%s%s" PLAIN ": now ", usage->growth_bytes > 0 ? CAUTION : GOOD,
             format_bytes_change(usage->growth_bytes).text);
@@ -171,8 +177,9 @@ void print_site(FILE *out, const struct site_row *site) {
           format_bytes(usage->live_bytes).text);
   if (usage->live_blocks != UNKNOWN)
     fprintf(out, " in %s", format_amount(usage->live_blocks, "block").text);
-  fprintf(out, PLAIN ", %s of the heap; %s", format_percent(usage->share).text,
-          format_amount(usage->allocations, "allocation").text);
+  fprintf(out, PLAIN ", %s of the heap", format_percent(usage->share).text);
+  if (usage->allocations != UNKNOWN)
+    fprintf(out, "; %s", format_amount(usage->allocations, "allocation").text);
   if (site->stack.depth > 0 && !site->stack.is_rest) fprintf(out, "; site %012" PRIx64, site->id);
   fputc('\n', out);
   print_profile(out, &site->profile);

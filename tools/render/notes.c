@@ -2,6 +2,7 @@
 
 #include "render/style.h"
 #include "render/units.h"
+#include "snapshot/core/statistics.h"
 #include "symbols/resolver.h"
 
 static void add_recording_notes(struct notes *notes, const struct replay *replay) {
@@ -42,6 +43,11 @@ struct notes gap_notes(const struct summary *summary) {
     message_set(ARRAY_APPEND(notes.lines),
                 "the peak fell between samples: live bytes are the peak's, other figures of sites "
                 "the last, and the map and other totals the nearest sample's");
+  if (summary->core && core_is_cut_short(summary->core)) {
+    struct message cut;
+    core_explain_cut(summary->core, &cut);
+    message_set(ARRAY_APPEND(notes.lines), "the core %s", cut.text);
+  }
   if (summary->replay) add_recording_notes(&notes, summary->replay);
   return notes;
 }

@@ -25,7 +25,7 @@ enum value_type {
 };
 
 // What a table has been given beyond one snapshot's figures.
-enum { WITH_RATES = 1, WITH_GROWTH = 2 };
+enum { WITH_RATES = 1, WITH_GROWTH = 2, WITH_PINNED = 4 };
 
 // A list of columns ends with one that has neither key nor title.
 struct column {

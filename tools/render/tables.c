@@ -160,6 +160,8 @@ static const struct column thread_columns[] = {
 const struct column site_columns[] = {
     {"id", "SITE", VALUE_SITE_ID, AT(id), .width = 12, .drop = 9},
     SITE_FIGURE_COLUMNS,
+    {"pinned_bytes", NULL, VALUE_BYTES, AT(pinned_bytes), .needs = WITH_PINNED},
+    {"pinned_pages", NULL, VALUE_COUNT, AT(pinned_pages), .needs = WITH_PINNED},
     {"frames", "ALLOCATED IN", VALUE_STACK, AT(stack), .width = 36},
     {.key = NULL},
 };

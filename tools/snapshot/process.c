@@ -34,6 +34,7 @@ static void read_status_line(char *line, struct process_status *status) {
   if (strcmp(line, "Tgid:") == 0) status->pid = status->inner_pid = (uint32_t)number;
   if (strcmp(line, "Threads:") == 0) status->threads = (uint32_t)number;
   if (strcmp(line, "PPid:") == 0) status->parent = (uint32_t)number;
+  if (strcmp(line, "TracerPid:") == 0) status->tracer = (uint32_t)number;
   if (strcmp(line, "Uid:") == 0) status->uid = (uint32_t)number;
   if (strcmp(line, "NStgid:") == 0) status->inner_pid = (uint32_t)strtoul(last_value + 1, NULL, 10);
   if (strcmp(line, "VmRSS:") == 0) status->resident_bytes = number * 1024;

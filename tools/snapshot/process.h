@@ -9,6 +9,7 @@ struct process_status {
   uint32_t pid;       // of the whole process, if a thread was asked about
   uint32_t inner_pid; // as it sees itself, in its own namespace
   uint32_t parent;
+  uint32_t tracer; // 0 if it has none
   uint32_t uid;
   uint32_t threads;
   char state; // R, S, T, Z and so on

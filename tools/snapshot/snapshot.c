@@ -141,6 +141,18 @@ bool snapshot_read(struct snapshot *snapshot, FILE *file, const char *name,
   return true;
 }
 
+bool snapshot_check_region(const struct region_header *source, size_t size, const char *name,
+                           struct message *failure) {
+  bool has_magic = memcmp(source->magic, REGION_MAGIC, sizeof source->magic) == 0;
+  if (has_magic && !check_version(source, name, failure)) return false;
+  const char *fault =
+      has_magic && source->version > 0 ? table_fault(source, size) : "the header is overwritten";
+  if (fault)
+    return fail(failure, "the statistics of %s are damaged: %s; look for a wild write in it", name,
+                fault);
+  return true;
+}
+
 bool snapshot_capture(struct snapshot *snapshot, const void *region, size_t size, const char *name,
                       struct message *failure) {
   // Checked and used as a copy, since the writer may change it at any time.
@@ -149,14 +161,7 @@ bool snapshot_capture(struct snapshot *snapshot, const void *region, size_t size
   // Pairs with the release of each section's count.
   __atomic_thread_fence(__ATOMIC_ACQUIRE);
 
-  bool has_magic = memcmp(source.magic, REGION_MAGIC, sizeof source.magic) == 0;
-  if (has_magic && !check_version(&source, name, failure)) return false;
-  const char *fault =
-      has_magic && source.version > 0 ? table_fault(&source, size) : "the header is overwritten";
-  if (fault)
-    return fail(failure, "the statistics of %s are damaged: %s; look for a wild write in it", name,
-                fault);
-
+  if (!snapshot_check_region(&source, size, name, failure)) return false;
   snapshot_start(snapshot, &source);
   snapshot_copy_records(snapshot->header, region, &source);
   return true;

@@ -10,7 +10,8 @@
 #include <stdio.h>
 
 #define SNAPSHOT_MAX_BYTES (UINT64_C(4) << 30)
-#define NOT_OURS "%s is not a Heapward snapshot or recording; make one with 'heapdump save PID'"
+#define NOT_OURS                                                                                   \
+  "%s is not a Heapward snapshot or recording, nor a core; make one with 'heapdump save PID'"
 
 // Empty when zeroed. Reading into it again reuses its memory.
 struct snapshot {
@@ -22,6 +23,9 @@ struct snapshot {
 // `name` is the file or the process, for messages. On failure the snapshot is unusable.
 bool snapshot_read(struct snapshot *snapshot, FILE *file, const char *name,
                    struct message *failure);
+// Whether the header is that of a sound region of `size` bytes.
+bool snapshot_check_region(const struct region_header *source, size_t size, const char *name,
+                           struct message *failure);
 // Touches only the records in use. On failure the snapshot is as it was.
 bool snapshot_capture(struct snapshot *snapshot, const void *region, size_t size, const char *name,
                       struct message *failure);

@@ -1,5 +1,6 @@
 #include "snapshot/source.h"
 
+#include "snapshot/core/statistics.h"
 #include "snapshot/live.h"
 
 #include <errno.h>
@@ -24,9 +25,17 @@ static bool read_recording(struct source *source, FILE *file, const char *name,
   return source_seek(source, program, last_moment(program), failure);
 }
 
+static bool read_core(struct source *source, FILE *file, const char *name,
+                      struct message *failure) {
+  source->state = SOURCE_CORE;
+  source->core = core_read(file, name, &source->snapshot, &source->anchor, failure);
+  return source->core;
+}
+
 bool source_read(struct source *source, FILE *file, const char *name, struct message *failure) {
-  *source = (struct source){.state = SOURCE_FILE};
-  bool read = ungetc(fgetc(file), file) == RECORDING_MAGIC[0]
+  *source = (struct source){.state = SOURCE_FILE, .name = name};
+  bool read = may_be_core(file) ? read_core(source, file, name, failure)
+              : ungetc(fgetc(file), file) == RECORDING_MAGIC[0]
                   ? read_recording(source, file, name, failure)
                   : snapshot_read(&source->snapshot, file, name, failure);
   if (!read) source_close(source);
@@ -55,4 +64,5 @@ void source_close(struct source *source) {
   attachment_close(&source->attachment);
   snapshot_release(&source->snapshot);
   replay_close(source->replay);
+  core_close(source->core);
 }

@@ -1,5 +1,5 @@
 // Where snapshots come from: a process, which can be sampled again and again, or a file, which
-// holds one or is a recording of many.
+// holds one, is a recording of many, or is a core.
 #pragma once
 
 #include "snapshot/attachment.h"
@@ -8,6 +8,7 @@
 enum source_state {
   SOURCE_FILE,
   SOURCE_RECORDING,
+  SOURCE_CORE,
   SOURCE_RUNNING,
   SOURCE_STOPPED,
   SOURCE_REPLACED, // it runs another program, which shows no region; that may yet change
@@ -17,11 +18,16 @@ enum source_state {
 struct source {
   struct snapshot snapshot; // the latest, which outlives the process
   enum source_state state;
+  const char *name; // of a file; borrowed
   // Takes a new snapshot; on failure the old one stays. NULL if there is only ever one.
   bool (*sample)(struct source *source, struct message *failure);
 
   uint32_t programs;     // rises whenever the snapshot is of another program than the last
   struct replay *replay; // for a recording; else NULL
+
+  // For a core; else 0.
+  struct core *core;
+  uint64_t anchor;
 
   // For a process; else 0.
   uint32_t pid; // as we see it

@@ -1,5 +1,6 @@
 #include "snapshot/summary.h"
 
+#include "snapshot/core/core.h"
 #include "snapshot/sites.h"
 
 #define COPY_PRINTABLE(to, from) copy_printable(to, sizeof(to), from, sizeof(from))
@@ -9,7 +10,8 @@ static void describe_process(struct process_info *info, const struct source *sou
   static const char *const causes[] = {"request", "error", "exit", "peak"};
   static const char *const states[] = {
       [SOURCE_FILE] = "saved",      [SOURCE_RECORDING] = "recorded", [SOURCE_RUNNING] = "running",
-      [SOURCE_STOPPED] = "stopped", [SOURCE_REPLACED] = "replaced",  [SOURCE_EXITED] = "exited"};
+      [SOURCE_STOPPED] = "stopped", [SOURCE_REPLACED] = "replaced",  [SOURCE_EXITED] = "exited",
+      [SOURCE_CORE] = "core"};
   const struct region_process *record = snapshot_record(&source->snapshot, SECTION_PROCESS, 0);
   info->pid = source->pid ? source->pid : record->pid;
   COPY_PRINTABLE(info->command, record->command);
@@ -17,6 +19,7 @@ static void describe_process(struct process_info *info, const struct source *sou
   info->mode = record->mode;
   info->cause = record->cause;
   info->state = source->state;
+  info->signal = source->core ? source->core->signal : 0;
   info->mode_name = info->mode < COUNT_OF(modes) ? modes[info->mode] : "unknown";
   info->cause_name = info->cause < COUNT_OF(causes) ? causes[info->cause] : "unknown";
   info->state_name = states[info->state];
@@ -183,6 +186,7 @@ void summarise(struct summary *summary, const struct source *source, struct reso
   const struct snapshot *snapshot = &source->snapshot;
   summary->resolver = resolver;
   summary->replay = source->replay;
+  summary->core = source->core;
   summary->totals = (struct totals){.pages = 0};
   describe_process(&summary->process, source);
   read_classes(summary, snapshot);

@@ -71,6 +71,7 @@ struct site_row {
   struct usage usage;
   struct profile profile;
   bool is_estimate;
+  uint64_t pinned_bytes, pinned_pages; // only from an inspection
 };
 
 struct error_row {
@@ -86,6 +87,7 @@ struct process_info {
   char version[PRINTABLE_FIELD(region_process, version)];
   uint32_t mode, cause; // enum region_mode and enum region_cause, unless they are damaged
   enum source_state state;
+  int signal; // that left the core; else 0
   const char *mode_name, *cause_name, *state_name;
   uint64_t started_ns, time_ns, uptime_ns;
   uint64_t peak_uptime_ns; // may be UNKNOWN
@@ -107,6 +109,7 @@ struct summary {
   uint64_t unreadable_records;
   struct resolver *resolver;
   const struct replay *replay; // NULL unless it is a moment of a recording
+  const struct core *core;     // NULL unless it is from one
 };
 
 // `resolver` may be NULL if no stack will be looked at.

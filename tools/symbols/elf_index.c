@@ -50,7 +50,7 @@ void elf_index_destroy(struct elf_index *index) {
   free(index);
 }
 
-const char *elf_index_find(const struct elf_index *index, GElf_Addr address) {
+const char *elf_index_find(const struct elf_index *index, GElf_Addr address, uint64_t *offset) {
   const struct entry *entries = index->entries.items;
   size_t after = 0;
   for (size_t high = index->entries.count; after < high;) {
@@ -60,7 +60,10 @@ const char *elf_index_find(const struct elf_index *index, GElf_Addr address) {
     else
       high = middle;
   }
-  for (; after > 0 && entries[after - 1].reach > address; after--)
-    if (entries[after - 1].end > address) return entries[after - 1].name;
+  for (; after > 0 && entries[after - 1].reach > address; after--) {
+    if (entries[after - 1].end <= address) continue;
+    *offset = address - entries[after - 1].start;
+    return entries[after - 1].name;
+  }
   return NULL;
 }

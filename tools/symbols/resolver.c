@@ -68,11 +68,10 @@ static struct known_module *read_module(const struct region_module *record) {
   return module;
 }
 
-static struct known_module *find_module(struct resolver *resolver, uint32_t number) {
-  if (number == 0 || number > MAX_MODULES) return NULL;
-  const struct region_module *record =
-      snapshot_record(resolver->snapshot, SECTION_MODULES, number - 1);
-  if (!record || record->path[0] == '\0') return NULL;
+static struct known_module *update_module(struct resolver *resolver, size_t number,
+                                          const struct region_module *record) {
+  if (!record || record->path[0] == '\0' || number > MAX_MODULES)
+    return number < resolver->modules.count ? resolver->modules.items[number] : NULL;
   while (resolver->modules.count <= number) *ARRAY_APPEND(resolver->modules) = NULL;
   if (!resolver->modules.items[number]) resolver->modules.items[number] = read_module(record);
 
@@ -85,8 +84,21 @@ static struct known_module *find_module(struct resolver *resolver, uint32_t numb
   return module;
 }
 
+static struct known_module *find_module(struct resolver *resolver, uint32_t number) {
+  if (number == 0) return NULL;
+  return update_module(resolver, number,
+                       snapshot_record(resolver->snapshot, SECTION_MODULES, number - 1));
+}
+
+void resolver_learn_module(struct resolver *resolver, size_t number,
+                           const struct region_module *record) {
+  update_module(resolver, number, record);
+}
+
 uint32_t resolver_module_count(const struct resolver *resolver) {
-  return MIN(snapshot_count(resolver->snapshot, SECTION_MODULES), MAX_MODULES);
+  size_t learned = resolver->modules.count > 0 ? resolver->modules.count - 1 : 0;
+  return (uint32_t)MIN(MAX(snapshot_count(resolver->snapshot, SECTION_MODULES), learned),
+                       MAX_MODULES);
 }
 
 const struct module *resolver_module(struct resolver *resolver, uint32_t number) {
@@ -134,6 +146,7 @@ static struct known_frame *look_up(struct resolver *resolver, uint64_t frame) {
         (struct call){.function = symbol->function ? printable(symbol->function) : NULL,
                       .file = symbol->file ? printable(symbol->file) : NULL,
                       .line = symbol->line,
+                      .offset = symbol->offset,
                       .inlined = symbol->inlined,
                       .frame = frame,
                       .module = module ? &module->shown : NULL};

@@ -16,6 +16,7 @@ struct call {
   char *function; // NULL if unknown, like the file
   char *file;
   unsigned line;
+  uint64_t offset;             // into a variable, if the frame is of one
   bool inlined;                // into the next call
   uint64_t frame;              // as the snapshot has it
   const struct module *module; // NULL if it lies in none
@@ -27,6 +28,9 @@ struct resolver;
 
 struct resolver *resolver_open(const struct snapshot *snapshot, uint32_t pid);
 void resolver_close(struct resolver *resolver);
+// For a module that the snapshot may lack.
+void resolver_learn_module(struct resolver *resolver, size_t number,
+                           const struct region_module *record);
 uint32_t resolver_module_count(const struct resolver *resolver);
 // `number` starts at 1. NULL if there is no such module.
 const struct module *resolver_module(struct resolver *resolver, uint32_t number);

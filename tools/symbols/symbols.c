@@ -123,9 +123,9 @@ static char *readable_name(const char *name) {
   return plain;
 }
 
-static const char *elf_name(struct module *module, uint64_t address) {
+static const char *elf_name(struct module *module, uint64_t address, uint64_t *offset) {
   if (!module->names) module->names = elf_index_create(module->file);
-  return elf_index_find(module->names, address);
+  return elf_index_find(module->names, address, offset);
 }
 
 static const char *function_symbol(struct module *module, Dwarf_Die *function, uint64_t address) {
@@ -138,7 +138,7 @@ static const char *function_symbol(struct module *module, Dwarf_Die *function, u
   const char *short_name = string_attribute(function, DW_AT_name);
   bool internal = !dwarf_attr_integrate(function, DW_AT_external, &attribute);
   if (dwarf_tag(function) == DW_TAG_subprogram && (internal || !short_name)) {
-    name = elf_name(module, address);
+    name = elf_name(module, address, &(uint64_t){0});
     if (name && (is_mangled(name) || !short_name)) return name;
   }
   return short_name;
@@ -181,7 +181,8 @@ static size_t resolve(struct module *module, uint64_t address, struct symbol *sy
   Dwarf_Addr dwarf_address = address - module->dwarf_bias;
   if (module->index && dwarf_index_find(module->index, dwarf_address, &place))
     locate_instruction(&place.unit, dwarf_address, &symbols[0]);
-  if (place.depth == 0 && module->file) set_name(&symbols[0], elf_name(module, address));
+  if (place.depth == 0 && module->file)
+    set_name(&symbols[0], elf_name(module, address, &symbols[0].offset));
   for (size_t i = 0; i < place.depth; i++) {
     Dwarf_Die *function = &place.functions[place.depth - 1 - i];
     set_name(&symbols[i], function_symbol(module, function, address));

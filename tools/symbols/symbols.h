@@ -13,6 +13,7 @@ struct symbol {
   unsigned line;        // 0 if unknown
   bool inlined;         // into the next symbol of the list
   const char *mangled;  // NULL if that is the same
+  uint64_t offset;      // into a variable, or a function that only the symbol table knows
 };
 
 enum symbol_status {

@@ -14,6 +14,7 @@ size_t guard_percent_used(void);
 
 // A guard inside accessible memory. The contents are lost. False if there is no guard.
 bool guard_install(uintptr_t start, size_t size);
+void guard_install_for_ever(uintptr_t start, size_t size);
 // False if it is still there, and the memory cannot be used again.
 bool guard_remove(uintptr_t start, size_t size);
 
@@ -21,3 +22,6 @@ bool guard_remove(uintptr_t start, size_t size);
 // with markers, it reads as zero when it is next opened.
 bool guard_open_window(uintptr_t start, size_t size);
 void guard_close_window(uintptr_t start, size_t size);
+
+// In the parent, before a fork.
+void guard_note_fork(void);

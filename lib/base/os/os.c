@@ -1,5 +1,6 @@
 #include "base/os/os.h"
 
+#include "base/anchor.h"
 #include "base/os/reservations.h"
 #include "base/os/sandbox.h"
 
@@ -17,6 +18,7 @@
 enum { ADVICE_DONTNEED_LOCKED = 24 };
 
 size_t os_page_size;
+INSPECTED(os, os_page_size);
 bool os_commits_strictly;
 static bool lock_lazily;
 static uint32_t known_process_id;

@@ -61,7 +61,12 @@ static void read_detail(const char *line, struct mapping *mapping) {
 
 bool proc_visit_mappings(bool with_details, mapping_visitor *visit, void *context) {
   // /proc/self has no mappings once the first thread has exited.
-  long file = os_open(with_details ? "/proc/thread-self/smaps" : "/proc/thread-self/maps");
+  return proc_visit_mappings_in(with_details ? "/proc/thread-self/smaps" : "/proc/thread-self/maps",
+                                visit, context);
+}
+
+bool proc_visit_mappings_in(const char *path, mapping_visitor *visit, void *context) {
+  long file = os_open(path);
   if (os_failed(file)) return false;
   char bytes[2 * KiB], line_bytes[LONGEST_LINE], name_bytes[LONGEST_LINE];
   struct text line = text_in(line_bytes, sizeof line_bytes);

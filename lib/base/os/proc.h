@@ -21,6 +21,8 @@ typedef bool mapping_visitor(const struct mapping *mapping, void *context);
 
 // In rising order. False if the list could not be read as far as the visitor wanted.
 bool proc_visit_mappings(bool with_details, mapping_visitor *visit, void *context);
+// The same for any process's maps or smaps.
+bool proc_visit_mappings_in(const char *path, mapping_visitor *visit, void *context);
 
 // Both are 0 without /proc.
 struct resident {

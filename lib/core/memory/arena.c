@@ -1,5 +1,6 @@
 #include "core/memory/arena.h"
 
+#include "base/anchor.h"
 #include "base/meta.h"
 #include "base/os/os.h"
 #include "core/memory/footprint.h"
@@ -14,6 +15,7 @@ enum { GROWTH_DIVISOR = 2, SHARE_OF_ADDRESS_LIMIT = 64 };
 static struct lock lock;
 static struct list arenas; // provided ones first, then the oldest
 static size_t arena_bytes;
+INSPECTED(arenas, arenas);
 
 static struct arena *arena_at(struct list_node *node) {
   return CONTAINER_OF(node, struct arena, node);

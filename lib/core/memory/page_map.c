@@ -1,9 +1,11 @@
 #include "core/memory/page_map.h"
 
+#include "base/anchor.h"
 #include "base/meta.h"
 #include "core/page/page.h"
 
 struct map_leaf *page_map[MAP_FANOUT];
+INSPECTED(page_map, page_map);
 
 bool page_map_cover(uintptr_t start, size_t size) {
   static struct map_leaf *spare; // left by the loser of a race

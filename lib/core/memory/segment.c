@@ -1,5 +1,6 @@
 #include "core/memory/segment.h"
 
+#include "base/anchor.h"
 #include "base/meta.h"
 #include "base/os/guard.h"
 #include "base/os/os.h"
@@ -14,6 +15,7 @@ enum { GUARD_SLICES = SECURE ? 1 : 0, SHARE_OF_ADDRESS_LIMIT = 256 };
 
 struct lock segments_lock;
 static struct list segments;
+INSPECTED(segments, segments);
 // Far from any pointer or count, so that reused metadata does not pass for a segment.
 static uint64_t last_serial = UINT64_C(0x5e9d3b71) << 32;
 
@@ -141,8 +143,7 @@ static void withdraw(struct segment *segment) {
 }
 
 static bool remove_guards(const struct segment *segment) {
-  // Unmapping takes markers with it, but a guard made by mprotect is also counted in a budget.
-  if (!segment->span.arena && guard_has_markers()) return true;
+  // Unmapping would take the guards with it, but they are also counted.
   bool removed = true;
   for (size_t i = 0; i < COUNT_OF(segment->guards); i++)
     if (segment->guards[i] && !guard_remove(segment->guards[i], segment->guard_bytes))

@@ -134,7 +134,10 @@ static bool is_hit_at_bottom(const struct findings *found) {
 
 static bool is_hit_at_top(const struct findings *found) {
   const struct block *block = &found->block;
-  if (block->page->kind == PAGE_PLAIN) return is_hit_at_bottom(found);
+  if (block->page->kind == PAGE_PLAIN) {
+    uintptr_t canary_end = min_size(block->room_end, block->start + block->size + sizeof(uint64_t));
+    return found->in_link || (is_damaged(found->rear) && found->rear.end >= canary_end);
+  }
   return is_damaged(found->rear) && found->rear.end + sizeof(uint64_t) > rear_canary_end(block);
 }
 
@@ -285,6 +288,18 @@ struct error_block error_block_of_tombstone(uintptr_t address) {
                               .freed = true,
                               .address_was_used = true,
                               .allocated_by = {.stack = known ? tombstone.allocation_stack : 0}};
+}
+
+bool block_at(uintptr_t address, struct block *block) {
+  if (!block_near(address, block) || !holds_block(block)) return false;
+  // A guard is part of its block's slot, but not of its room.
+  return !block->page->slot_size || address - block->room_start < block->page->slot_size;
+}
+
+struct error_block error_block_at(uintptr_t address) {
+  struct block block;
+  if (block_at(address, &block)) return error_about(&block).block;
+  return block_near(address, &block) ? (struct error_block){0} : error_block_of_tombstone(address);
 }
 
 void blame_bad_pointer(uintptr_t address, const char *function) {

@@ -22,6 +22,11 @@ COLD void blame_damage(const struct block *block, const char *moment);
 // What is known of a block that started there in a page that has gone. Its `start` may be 0.
 struct error_block error_block_of_tombstone(uintptr_t address);
 
+// The block in whose slot `address` lies. The second knows tombstones too, and its `start` may be
+// 0. They take no lock, since a debugger may have stopped its holder.
+bool block_at(uintptr_t address, struct block *block);
+struct error_block error_block_at(uintptr_t address);
+
 // `function` was given an address at which no live block starts.
 COLD void blame_bad_pointer(uintptr_t address, const char *function);
 COLD void blame_broken_link(struct page *page, size_t number);

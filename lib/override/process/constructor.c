@@ -5,6 +5,7 @@
 #include "engine/fatal_signals.h"
 #include "engine/faults.h"
 #include "engine/start.h"
+#include "leaks/thread_stacks.h"
 #include "override/process/fork.h"
 
 #include <errno.h>
@@ -30,6 +31,7 @@ __attribute__((constructor)) static void finish_starting(void) {
   int saved_errno = errno;
   uint32_t outer = context_enter(IN_PRIVATE_CALL);
   libc_resolve();
+  thread_stacks_prepare();
   fork_register_handlers();
   exit_register_handler();
   if (!options.trace_children) leave_preload_list();

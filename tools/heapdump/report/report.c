@@ -1,4 +1,5 @@
 // Puts the page together: its files, and the data.
+#include "heapdump/blocks/asking.h"
 #include "heapdump/commands.h"
 #include "heapdump/embed.h"
 #include "heapdump/formats.h"
@@ -72,6 +73,14 @@ static void write_page(const struct job *job) {
 static void prepare(struct job *job) {
   if (is_standard_output(job->request.output) && isatty(STDOUT_FILENO))
     die_of_usage("a report is a web page, so it needs -o FILE or a pipe");
+  // A process would have to be paused for this. In secure mode, sites are only samples.
+  struct summary *summary = &job->targets.items[0].summary;
+  struct message failure;
+  if (!summary->core || summary->process.sample_bytes > 0) return;
+  if (job_try_asking(job, (struct question){.kind = ASK_LEAKS}, &failure))
+    inspection_share_leaks(&job->inspection, summary);
+  else
+    warnx("note: the report shows no leaks, since %s", failure.text);
 }
 
 const struct command report_command = {

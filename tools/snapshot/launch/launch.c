@@ -7,6 +7,7 @@
 #include <errno.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/prctl.h>
 #include <sys/random.h>
 #include <sys/signalfd.h>
 #include <sys/socket.h>
@@ -71,6 +72,8 @@ bool launch_start(struct launch *launch, struct message *failure) {
   if (child > 0) return true;
   if (launch->prepare_child) launch->prepare_child(launch->context);
   name_watcher(id);
+  // Under Yama, this lets the tool that starts it inspect its blocks.
+  prctl(PR_SET_PTRACER, getppid());
   signal(SIGCHLD, old_handler);
   sigprocmask(SIG_SETMASK, &old_mask, NULL);
   run_launcher(launch->command);
