@@ -1,7 +1,7 @@
 // heapward.h: arenas, heaps and housekeeping.
 #include "engine/heaps.h"
 #include "base/hooks.h"
-#include "core/heap/membership.h"
+
 #include "engine/arenas.h"
 #include "heapward.h"
 
@@ -91,7 +91,7 @@ bool hw_heap_visit(const hw_heap *handle, hw_block_visitor *visit, void *argumen
   const struct heap *heap = heaps_resolve(handle, __func__);
   if (!visit) errno = EINVAL;
   return heap && visit &&
-         heap_visit(heap, true, visit_block, &(struct block_visit){visit, argument});
+         heaps_visit(heap, true, visit_block, &(struct block_visit){visit, argument});
 }
 
 void hw_collect(bool force) { collect_heaps(force); }

@@ -3,8 +3,9 @@
 THREAD_LOCAL struct context this_thread;
 
 void context_choose_path(void) {
-  bool open =
-      !is_inside(CLOSES_FAST_PATHS) && !this_thread.counts_traffic && !this_thread.postponed_frees;
+  bool open = !is_inside(CLOSES_FAST_PATHS) && !this_thread.counts_traffic &&
+              !this_thread.postponed_frees &&
+              !((uintptr_t)this_thread.default_heap & HEAP_IS_SHARED);
   this_thread.fast_size_limit = open ? this_thread.plain_size_limit : 0;
   this_thread.fast_owner = open ? this_thread.state : NULL;
 }

@@ -33,6 +33,9 @@ struct gate {
   uintptr_t loan;       // not 0 while another thread wants them, as engine/threads.h describes
 };
 
+// Set in the address of a heap that is one of engine/shared_heaps.h.
+enum { HEAP_IS_SHARED = 1 };
+
 // A busy_frame while the program's callback runs, which may call the allocator.
 enum { BUSY_CALLING_BACK = 1 };
 

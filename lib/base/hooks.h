@@ -14,6 +14,13 @@ typedef void error_hook(const struct error_notice *notice);
 // Runs on the slow path of an allocation, and may allocate and free.
 typedef void deferred_free_hook(bool force, unsigned long long heartbeat, void *argument);
 
+// The library that the program was linked with, if some of its functions still allocate.
+struct foreign_allocator {
+  bool (*owns)(const void *pointer);
+  size_t (*size_of)(const void *pointer);
+  void (*release)(void *pointer);
+};
+
 enum listener { LISTENER_HEAPWARD, LISTENER_MIMALLOC, LISTENER_COUNT };
 
 // Each function is stored with release and loaded with acquire, so that its argument is there.
@@ -21,6 +28,7 @@ struct hooks {
   error_hook *on_error[LISTENER_COUNT];
   deferred_free_hook *deferred_free;
   void *deferred_free_argument;
+  const struct foreign_allocator *foreign;
 };
 
 extern HIDDEN struct hooks hooks;

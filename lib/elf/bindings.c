@@ -106,3 +106,36 @@ void bindings_replace_libc_allocator(void) {
   }
   protect_segment(&libc, segment, segment->p_flags);
 }
+
+struct redirection {
+  const char *name;
+  uintptr_t from, to;
+};
+
+static bool rebind(const struct loaded_object *object, const char *name, const uintptr_t *slot,
+                   void *context) {
+  const struct redirection *change = context;
+  if (name_is(name, change->name) && load_word((uintptr_t)slot) == change->from &&
+      object_unseal(object, true)) {
+    store_word((uintptr_t)slot, change->to);
+    object_unseal(object, false);
+  }
+  return true;
+}
+
+static bool rebind_in(const struct loaded_object *object, void *change) {
+  return !object_visit_bindings(object, rebind, change);
+}
+
+void bindings_redirect(const struct loaded_object *library, const char *name,
+                       uintptr_t replacement) {
+  Elf64_Sym *symbol = object_symbol(library, name, NULL);
+  const Elf64_Phdr *segment = symbol ? object_readable_segment(library, (uintptr_t)symbol) : NULL;
+  if (!segment) return;
+  struct redirection change = {name, library->map->l_addr + symbol->st_value, replacement};
+  if (protect_segment(library, segment, segment->p_flags | PF_W)) {
+    store_relaxed(&symbol->st_value, replacement - library->map->l_addr);
+    protect_segment(library, segment, segment->p_flags);
+  }
+  objects_any(rebind_in, &change);
+}

@@ -1,5 +1,6 @@
 #include "engine/dispatch.h"
 
+#include "base/hooks.h"
 #include "base/private_pool.h"
 #include "base/side_stack.h"
 #include "core/heap/allocate.h"
@@ -11,6 +12,7 @@
 #include "debug/profile.h"
 #include "debug/tracked.h"
 #include "engine/reentry.h"
+#include "engine/shared_heaps.h"
 #include "engine/start.h"
 
 #include <errno.h>
@@ -84,12 +86,45 @@ static COLD void *allocate_in_need(struct heap *heap, struct request *request, s
   return block;
 }
 
-static void *allocate_judged(struct heap *heap, struct request *request, stack_id stack) {
+ALWAYS_INLINE void *allocate_from(struct heap *heap, struct request *request, stack_id stack) {
   void *block = try_allocate(heap ? heap : this_thread.default_heap, request, stack);
-  if (unlikely(!block))
-    block = allocate_in_need(heap ? heap : this_thread.default_heap, request, stack);
+  if (likely(block)) return block;
+  // A hook may have ended the default, or chosen another.
+  if (!heap)
+    heap = heap_as_shared(this_thread.default_heap) ? &this_thread.state->heap
+                                                    : this_thread.default_heap;
+  return allocate_in_need(heap, request, stack);
+}
+
+struct order {
+  struct request *request;
+  stack_id stack;
+};
+
+static void *allocate_from_part(struct heap *part, void *context) {
+  const struct order *order = context;
+  return allocate_from(part, order->request, order->stack);
+}
+
+static void *allocate_judged(struct heap *heap, struct request *request, stack_id stack) {
+  struct shared_heap *shared = heap_as_shared(heap ? heap : this_thread.default_heap);
+  void *block = unlikely(shared)
+                    ? shared_heap_use(shared, allocate_from_part, &(struct order){request, stack})
+                    : allocate_from(heap, request, stack);
   if (likely(block)) this_thread.traffic.allocated += request->size;
   return block;
+}
+
+bool heap_has_block(const struct heap *heap, const struct block *block) {
+  const struct shared_heap *shared = heap_as_shared(heap);
+  return shared ? shared_heap_with_part(id_of_holder(block)) == shared : heap_holds(heap, block);
+}
+
+// Whether it comes from a function of another allocator's that we do not replace.
+static bool is_foreign(const void *pointer) {
+  const struct foreign_allocator *foreign = load_acquire(&hooks.foreign);
+  return unlikely(foreign) && pointer && !page_map_find((uintptr_t)pointer) &&
+         foreign->owns(pointer);
 }
 
 static NOINLINE void *allocate_generally(struct heap *heap, struct request *request,
@@ -198,6 +233,10 @@ static NOINLINE void release_generally(void *pointer, const struct claim *claim,
   NEEDS_STACK(release_generally, pointer, claim, size);
   if (unlikely(private_pool_owns(pointer))) {
     private_free(pointer);
+    return;
+  }
+  if (is_foreign(pointer)) {
+    hooks.foreign->release(pointer);
     return;
   }
   if (is_reentered() && reentry_postpone(pointer, claim, size)) return;
@@ -314,7 +353,7 @@ ALWAYS_INLINE void *reallocate_block(struct thread *thread, struct heap *heap, v
   }
   claim_check(&block, &(struct claim){function, request->family, true}, SIZE_UNKNOWN);
   bool stays =
-      !request->wide_guard && may_stay(&block, request) && (!heap || heap_holds(heap, &block));
+      !request->wide_guard && may_stay(&block, request) && (!heap || heap_has_block(heap, &block));
   if (SECURE && !debugging()) {
     if (page_has(block.page, HAS_RECORDS))
       stack = tracked_stack(thread);
@@ -350,7 +389,9 @@ NOINLINE void *reallocate(struct heap *heap, void *pointer, const struct request
   NEEDS_STACK_FOR(void *, reallocate, heap, pointer, request, function);
   if (!pointer) return allocate_in(heap, request);
   struct thread *thread =
-      unlikely(private_pool_owns(pointer)) || is_reentered() ? NULL : thread_ensure();
+      unlikely(private_pool_owns(pointer)) || is_foreign(pointer) || is_reentered()
+          ? NULL
+          : thread_ensure();
   if (unlikely(!thread)) return reallocate_by_copying(heap, pointer, request, function);
   uintptr_t outer = busy_begin(thread);
   void *block = pointer;
@@ -365,7 +406,9 @@ NOINLINE void *reallocate(struct heap *heap, void *pointer, const struct request
 bool resize_in_place(void *pointer, size_t size, const char *function) {
   NEEDS_STACK_FOR(uint8_t, resize_in_place, pointer, size, function);
   struct thread *thread =
-      pointer && !private_pool_owns(pointer) && !is_reentered() ? thread_ensure() : NULL;
+      pointer && !private_pool_owns(pointer) && !is_foreign(pointer) && !is_reentered()
+          ? thread_ensure()
+          : NULL;
   if (!thread) return false;
   uintptr_t outer = busy_begin(thread);
   stack_id stack = SECURE ? tracked_stack(thread) : 0;
@@ -383,7 +426,8 @@ bool resize_in_place(void *pointer, size_t size, const char *function) {
 size_t requested_size(const void *pointer) {
   if (unlikely(private_pool_owns(pointer))) return private_size(pointer);
   struct block block;
-  return block_find_live((uintptr_t)pointer, &block) ? block.size : 0;
+  if (likely(block_find_live((uintptr_t)pointer, &block))) return block.size;
+  return is_foreign(pointer) ? hooks.foreign->size_of(pointer) : 0;
 }
 
 void collect_heaps(bool force) {
@@ -392,6 +436,7 @@ void collect_heaps(bool force) {
   if (is_reentered()) return;
   struct thread *thread = this_thread.state;
   uintptr_t outer = busy_begin(thread);
+  shared_heaps_collect(force);
   housekeeping_collect(thread, force);
   finish(thread, outer);
 }

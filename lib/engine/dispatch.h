@@ -126,10 +126,13 @@ bool resize_in_place(void *pointer, size_t size, const char *function);
 // The size that was asked for; 0 for NULL, or for anything but the start of a live block.
 size_t requested_size(const void *pointer);
 
+// As heap_holds, for a shared heap too.
+bool heap_has_block(const struct heap *heap, const struct block *block);
+
 // Frees a checked and acquired block, inside the gate.
 void release_acquired(struct thread *thread, const struct block *block, stack_id stack);
 
-// As housekeeping_collect does, for the calling thread.
+// As housekeeping_collect does, for the calling thread and the shared heaps.
 void collect_heaps(bool force);
 
 // After a change of os_address_space_limit.

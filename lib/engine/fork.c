@@ -11,16 +11,17 @@
 #include "debug/quarantine.h"
 #include "engine/faults.h"
 #include "engine/reentry.h"
+#include "engine/shared_heaps.h"
 #include "engine/start.h"
 #include "stats/region.h"
 #include "trace/store.h"
 
 // The lock order: a thread that holds one of these takes only later ones.
 static void (*const layers[])(enum fork_stage) = {
-    report_across_fork,     faults_across_fork,  sites_across_fork,     trace_across_fork,
-    quarantine_across_fork, threads_across_fork, abandoned_across_fork, purge_across_fork,
-    segments_across_fork,   arenas_across_fork,  meta_across_fork,      region_across_fork,
-    random_across_fork,
+    shared_heaps_across_fork, report_across_fork,     faults_across_fork,  sites_across_fork,
+    trace_across_fork,        quarantine_across_fork, threads_across_fork, abandoned_across_fork,
+    purge_across_fork,        segments_across_fork,   arenas_across_fork,  meta_across_fork,
+    region_across_fork,       random_across_fork,
 };
 
 // A signal handler may fork while its thread holds one of our locks.

@@ -7,6 +7,7 @@
 #include "base/arch/arch.h"
 #include "base/os/os.h"
 #include "base/text.h"
+#include "elf/next.h"
 #include "elf/symbols.h"
 #include "leaks/caller.h"
 #include "leaks/peek.h"
@@ -83,7 +84,7 @@ static void find_lists(const struct directory *directory) {
 
 void thread_stacks_prepare(void) {
   if (layout.size) return;
-  fiber_mark = arch_caller_of_fibers();
+  fiber_mark = arch_caller_of_fibers(NEXT(makecontext));
   struct directory directory = open_directory();
   const uint32_t *size = (const uint32_t *)find_symbol(&directory, "_thread_db_sizeof_pthread");
   if (size && find_offset(&directory, "_thread_db_pthread_list", &layout.link_offset) &&

@@ -104,7 +104,10 @@ static inline uintptr_t arch_slot_of_call(uintptr_t return_address, read_test *c
   return 0;
 }
 
-static inline uintptr_t arch_caller_of_fibers(void) { return 0; }
+static inline uintptr_t arch_caller_of_fibers(__typeof__(makecontext) *make) {
+  (void)make;
+  return 0;
+}
 
 // Neither can be done: the call's first argument has been overwritten by its result.
 static inline void arch_restart_after_signal(ucontext_t *context, long call) {

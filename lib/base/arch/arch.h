@@ -51,7 +51,7 @@ static inline void arch_set_stepping(ucontext_t *context, bool stepping);
 static inline uintptr_t arch_slot_of_call(uintptr_t return_address, read_test *can_read);
 
 // The address that a function started by makecontext returns to; 0 if it is not kept on the stack.
-static inline uintptr_t arch_caller_of_fibers(void);
+static inline uintptr_t arch_caller_of_fibers(__typeof__(makecontext) *make);
 
 // Each has a system call made again that failed with EINTR because we stopped its thread: by a
 // signal, or by ptrace. The second returns whether it changed the registers.

@@ -182,10 +182,10 @@ static inline uintptr_t arch_slot_of_call(uintptr_t return_address, read_test *c
                                                      : 0;
 }
 
-static inline uintptr_t arch_caller_of_fibers(void) {
+static inline uintptr_t arch_caller_of_fibers(__typeof__(makecontext) *make) {
   static uintptr_t stack[16];
   static ucontext_t fiber = {.uc_stack = {.ss_sp = stack, .ss_size = sizeof stack}};
-  makecontext(&fiber, arch_relax, 0);
+  make(&fiber, arch_relax, 0);
   return load_word((uintptr_t)fiber.uc_mcontext.gregs[REG_RSP]);
 }
 

@@ -1,9 +1,15 @@
-// mallocx and its kin. Flags that name an arena or a cache are accepted, and change nothing.
+// mallocx and its kin. Flags that name a cache are accepted, and change nothing.
+#include "compat/jemalloc/arenas.h"
 #include "compat/jemalloc/interface.h"
 #include "compat/jemalloc/sizes.h"
 #include "engine/dispatch.h"
 
-enum { FLAG_LOG_ALIGNMENT = 0x3f, FLAG_ZERO = 0x40 };
+enum { FLAG_LOG_ALIGNMENT = 0x3f, FLAG_ZERO = 0x40, ARENA_SHIFT = 20 };
+
+static struct heap *heap_in(int flags, const char *function) {
+  unsigned arena_plus_one = (unsigned)flags >> ARENA_SHIFT;
+  return arena_plus_one ? je_arena_heap(arena_plus_one - 1, function) : NULL;
+}
 
 static size_t alignment_in(int flags) { return (size_t)1 << (flags & FLAG_LOG_ALIGNMENT); }
 
@@ -23,13 +29,14 @@ size_t nallocx(size_t size, int flags) { return real_size(size, flags); }
 
 void *mallocx(size_t size, int flags) {
   struct request request = request_for(size, flags);
-  if (!request.alignment && !request.zeroed) return allocate(request.size, FAMILY_MALLOC);
-  return allocate_in(NULL, &request);
+  struct heap *heap = heap_in(flags, __func__);
+  if (!heap && !request.alignment && !request.zeroed) return allocate(request.size, FAMILY_MALLOC);
+  return allocate_in(heap, &request);
 }
 
 void *rallocx(void *pointer, size_t size, int flags) {
   struct request request = request_for(size, flags);
-  return reallocate(NULL, pointer, &request, "rallocx");
+  return reallocate(heap_in(flags, __func__), pointer, &request, __func__);
 }
 
 // As in jemalloc, a small block stays in its class and a large one stays large.

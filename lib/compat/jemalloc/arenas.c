@@ -3,17 +3,20 @@
 #include "base/hooks.h"
 #include "base/os/os.h"
 #include "core/memory/purge.h"
-#include "engine/dispatch.h"
+#include "engine/heaps.h"
 
 #include <errno.h>
 #include <string.h>
 
-enum { MOST_ARENAS = 4095, MOST_CACHES = 4093 };
+enum { MOST_ARENAS = 4095, MOST_CACHES = 4093, EXTENT_HOOKS = 9 };
 
-// Arenas and caches are only numbers, which a program must be able to tell apart.
+// Caches are only numbers, which a program must be able to tell apart.
 static bool arena_in_use[MOST_ARENAS], cache_in_use[MOST_CACHES];
+// Arena 0 has none: it stands for each thread's own.
+static struct hw_heap *arena_heaps[MOST_ARENAS];
 static uint32_t highest_arena;
-LEAK_ROOT static uint64_t arena_hooks[MOST_ARENAS];
+// Programs copy the table that they read, to wrap its functions.
+static const uintptr_t no_hooks[EXTENT_HOOKS];
 // Less their defaults. The entry for ALL_ARENAS is what new arenas get.
 static uint64_t decays[ALL_ARENAS + 1][DECAY_KINDS];
 static THREAD_LOCAL uint16_t thread_arena;
@@ -30,23 +33,62 @@ static bool claim_number(bool *in_use, size_t first, size_t count, uint64_t *num
   return false;
 }
 
+static struct hw_heap *heap_of_arena(size_t index) {
+  // Acquire pairs with the store in je_create_arena.
+  return index < MOST_ARENAS ? load_acquire(&arena_heaps[index]) : NULL;
+}
+
+struct heap *je_arena_heap(size_t index, const char *function) {
+  if (index == 0 && !heap_as_shared(this_thread.default_heap)) return NULL;
+  return heaps_resolve(heap_of_arena(index), function);
+}
+
+static bool accepts_hooks(const struct exchange *exchange) {
+  static bool said;
+  if (!exchange->writes || exchange->given == (uintptr_t)no_hooks) return true;
+  if (!__atomic_exchange_n(&said, true, __ATOMIC_RELAXED))
+    warn("WARNING: mallctl refuses extent hooks, since Heapward would not call them");
+  return false;
+}
+
 int je_create_arena(struct exchange *exchange) {
-  if (!claim_number(arena_in_use, 1, MOST_ARENAS, &exchange->answer)) return EAGAIN;
+  if (!accepts_hooks(exchange) || !claim_number(arena_in_use, 1, MOST_ARENAS, &exchange->answer))
+    return EAGAIN;
   uint32_t highest = load_relaxed(&highest_arena), created = (uint32_t)exchange->answer;
+  struct hw_heap *heap = heaps_create_shared(NULL, created);
+  if (!heap) {
+    store_relaxed(&arena_in_use[created], false);
+    return EAGAIN;
+  }
   while (highest < created && !compare_and_swap(&highest_arena, &highest, created)) continue;
-  store_relaxed(&arena_hooks[created], exchange->given);
+  store_release(&arena_heaps[created], heap);
   for (size_t kind = 0; kind < DECAY_KINDS; kind++)
     store_relaxed(&decays[created][kind], load_relaxed(&decays[ALL_ARENAS][kind]));
   return 0;
 }
 
 int je_reset_arena(struct exchange *exchange) {
-  return exchange->index > 0 && arena_exists(exchange->index) ? 0 : EFAULT;
+  struct hw_heap *heap = heap_of_arena(exchange->index);
+  if (heap) heaps_reset(heap, "mallctl");
+  return heap ? 0 : EFAULT;
 }
 
 int je_destroy_arena(struct exchange *exchange) {
-  if (je_reset_arena(exchange) != 0 || exchange->index == thread_arena) return EFAULT;
+  struct hw_heap *heap = heap_of_arena(exchange->index);
+  if (!heap || exchange->index == thread_arena ||
+      !compare_and_swap(&arena_heaps[exchange->index], &heap, NULL))
+    return EFAULT;
+  heaps_destroy(heap, "mallctl");
   store_relaxed(&arena_in_use[exchange->index], false);
+  return 0;
+}
+
+int je_find_arena(struct exchange *exchange) {
+  struct block block;
+  if (!exchange->writes || !heaps_find_block((const void *)exchange->given, &block)) return EINVAL;
+  struct hw_heap *heap = heaps_shared_holder(&block);
+  uintptr_t index = heap ? shared_heap_at(heap)->group : 0;
+  exchange->answer = heap_of_arena(index) == heap ? index : 0;
   return 0;
 }
 
@@ -64,6 +106,7 @@ int je_choose_arena(struct exchange *exchange) {
   exchange->answer = thread_arena;
   if (!exchange->writes) return 0;
   if (exchange->given >= je_arena_count()) return EFAULT;
+  if (!heaps_set_default(heap_of_arena(exchange->given), "mallctl")) return EAGAIN;
   thread_arena = (uint16_t)exchange->given;
   return 0;
 }
@@ -115,22 +158,14 @@ int je_keep_decay(struct exchange *exchange) {
   return 0;
 }
 
-// Programs copy the table that they read, to wrap its functions. None is ever called.
-int je_keep_hooks(struct exchange *exchange) {
-  enum { HOOKS = 9 };
-  static const uintptr_t no_hooks[HOOKS];
-  if (!arena_exists(exchange->index)) return EFAULT;
-  uint64_t *hooks = &arena_hooks[exchange->index];
-  exchange->answer = load_relaxed(hooks) ? load_relaxed(hooks) : (uintptr_t)no_hooks;
-  if (exchange->writes) store_relaxed(hooks, exchange->given);
-  return 0;
+int je_choose_hooks(struct exchange *exchange) {
+  exchange->answer = (uintptr_t)no_hooks;
+  return arena_exists(exchange->index) && accepts_hooks(exchange) ? 0 : EFAULT;
 }
 
-// sbrk is never used, whatever is asked for.
+// sbrk is never used. These are the answers of a jemalloc that cannot use it.
 int je_choose_dss(struct exchange *exchange) {
-  const char *given = (const char *)exchange->given;
-  bool known =
-      !exchange->writes || (given && (name_is(given, "disabled") || name_is(given, "primary") ||
-                                      name_is(given, "secondary")));
-  return known ? 0 : EINVAL;
+  const char *given = exchange->writes ? (const char *)exchange->given : "disabled";
+  if (given && name_is(given, "disabled")) return 0;
+  return given && (name_is(given, "primary") || name_is(given, "secondary")) ? EFAULT : EINVAL;
 }

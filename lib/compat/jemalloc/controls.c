@@ -20,6 +20,9 @@ static int keep(struct exchange *exchange) {
   return 0;
 }
 
+// As when jemalloc cannot start a thread.
+static int stay_off(struct exchange *exchange) { return exchange->given ? EFAULT : 0; }
+
 static int purge_delay(struct exchange *exchange) {
   exchange->answer = options.purge_delay;
   return 0;
@@ -129,7 +132,7 @@ static int figure(struct exchange *exchange) {
   return 0;
 }
 
-static uint64_t background_thread, most_background_threads = 1, profiling = true;
+static uint64_t most_background_threads = 1, profiling = true;
 
 #define FIXED(name, type, fixed)                                                                   \
   { name, TYPE_##type, MAY_READ, NULL, .value = (fixed) }
@@ -147,7 +150,7 @@ static uint64_t background_thread, most_background_threads = 1, profiling = true
 const struct control controls[] = {
     FIXED_TEXT("version", "5.3.0-0-heapward-" PACKAGE_VERSION),
     SETTING("epoch", WORD, advance, NULL),
-    SETTING("background_thread", BOOL, keep, &background_thread),
+    SETTING("background_thread", BOOL, stay_off, NULL),
     SETTING("max_background_threads", WORD, keep, &most_background_threads),
 
     FIXED("config.cache_oblivious", BOOL, true),
@@ -206,7 +209,7 @@ const struct control controls[] = {
     {"arena.#.dss", TYPE_TEXT, MAY_BOTH, je_choose_dss, .text = "disabled"},
     {"arena.#.dirty_decay_ms", TYPE_SIGNED, MAY_BOTH, je_keep_decay, .value = DECAY_DIRTY},
     {"arena.#.muzzy_decay_ms", TYPE_SIGNED, MAY_BOTH, je_keep_decay, .value = DECAY_MUZZY},
-    SETTING("arena.#.extent_hooks", WORD, je_keep_hooks, NULL),
+    SETTING("arena.#.extent_hooks", WORD, je_choose_hooks, NULL),
 
     READING("arenas.narenas", UNSIGNED, je_count_arenas, 0),
     {"arenas.dirty_decay_ms", TYPE_SIGNED, MAY_BOTH, je_keep_decay, .value = DECAY_DIRTY},
@@ -219,7 +222,8 @@ const struct control controls[] = {
     FIXED("arenas.nlextents", UNSIGNED, JE_LARGE_CLASSES),
     READING("arenas.bin.#.size", WORD, class_size, 0),
     READING("arenas.lextent.#.size", WORD, class_size, JE_SMALL_CLASSES),
-    SETTING("arenas.create", NEW_ARENA, je_create_arena, NULL),
+    SETTING("arenas.create", ARENA, je_create_arena, NULL),
+    SETTING("arenas.lookup", ARENA, je_find_arena, NULL),
 
     SETTING("prof.active", BOOL, keep, &profiling),
     ORDER("prof.dump", TEXT, dump),

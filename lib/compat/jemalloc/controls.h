@@ -10,7 +10,7 @@ enum control_type {
   TYPE_WORD, // size_t, uint64_t or a pointer
   TYPE_SIGNED,
   TYPE_TEXT,
-  TYPE_NEW_ARENA, // read as unsigned, and written as a pointer
+  TYPE_ARENA, // read as unsigned, and written as a pointer
 };
 enum { MAY_READ = 1, MAY_WRITE = 2, MAY_BOTH = MAY_READ | MAY_WRITE };
 

@@ -73,7 +73,7 @@ static bool resolve(const size_t *mib, size_t depth, struct exchange *exchange) 
 
 static size_t size_of(enum control_type type, bool written) {
   if (type == TYPE_BOOL) return sizeof(bool);
-  if (type == TYPE_UNSIGNED || (type == TYPE_NEW_ARENA && !written)) return sizeof(unsigned);
+  if (type == TYPE_UNSIGNED || (type == TYPE_ARENA && !written)) return sizeof(unsigned);
   return sizeof(uint64_t);
 }
 

@@ -59,7 +59,7 @@ static void print_group(const struct printer *printer, const char *opening, cons
   if (printer->json) print(printer, "%s{", opening);
   for (const struct control *control = controls; control < controls + control_count; control++) {
     const char *key = key_under(control->name, prefix);
-    if (!key || control_creates(control)) continue;
+    if (!key || control->type == TYPE_ARENA) continue;
     if (printer->json)
       print(printer, "%s\"%s\":", separator, key);
     else

@@ -43,11 +43,21 @@ BOTH_FORMS(malloc_small, mi_allocate(heap, size), size_t size)
 BOTH_FORMS(mallocn, mi_allocate(heap, mi_product(count, size)), size_t count, size_t size)
 BOTH_FORMS(zalloc, allocate_zeroed(heap, size), size_t size)
 BOTH_FORMS(calloc, allocate_zeroed(heap, mi_product(count, size)), size_t count, size_t size)
-EXPORT void *mi_zalloc_small(size_t size) { return allocate_zeroed(NULL, size); }
+BOTH_FORMS(zalloc_small, allocate_zeroed(heap, size), size_t size)
 
 ALIGNED_FORMS(malloc, NULL, size, false, size_t size)
 ALIGNED_FORMS(zalloc, NULL, size, true, size_t size)
 ALIGNED_FORMS(calloc, NULL, mi_product(count, size), true, size_t count, size_t size)
+
+// A theap is one thread's way into a heap. Here it is the heap itself.
+#define THEAP_FORM(name)                                                                           \
+  EXPORT __typeof__(mi_heap_##name) mi_theap_##name __attribute__((alias("mi_heap_" #name)));
+THEAP_FORM(malloc)
+THEAP_FORM(malloc_small)
+THEAP_FORM(malloc_aligned)
+THEAP_FORM(zalloc)
+THEAP_FORM(zalloc_small)
+THEAP_FORM(calloc)
 
 static void *or_free(void *resized, void *pointer, const char *function) {
   if (!resized) mi_release(pointer, 0, function);
@@ -55,12 +65,12 @@ static void *or_free(void *resized, void *pointer, const char *function) {
 }
 
 ALWAYS_INLINE void *resize(struct heap *heap, void *pointer, size_t size, const char *function) {
-  void *block =
-      !heap && load_relaxed(&delete_takes_malloc) ? reallocate_quickly(pointer, size) : NULL;
+  void *block = !heap && mi_fast_paths_are_open(NULL) ? reallocate_quickly(pointer, size) : NULL;
   return likely(block) ? block : mi_serve(heap, pointer, (struct request){.size = size}, function);
 }
 
 BOTH_FORMS(realloc, resize(heap, pointer, size, __func__), void *pointer, size_t size)
+THEAP_FORM(realloc)
 BOTH_FORMS(reallocf, or_free(SERVE(pointer, .size = size), pointer, __func__), void *pointer,
            size_t size)
 BOTH_FORMS(reallocn, SERVE(pointer, .size = mi_product(count, size)), void *pointer, size_t count,
@@ -120,6 +130,8 @@ EXPORT int mi_dupenv_s(char **copy, size_t *length, const char *name) {
 
 EXPORT void mi_free(void *pointer) { mi_release(pointer, 0, __func__); }
 
+EXPORT void mi_free_small(void *pointer) { mi_release(pointer, 0, __func__); }
+
 EXPORT void mi_free_aligned(void *pointer, size_t alignment) {
   (void)alignment;
   mi_release(pointer, 0, __func__);
@@ -135,3 +147,30 @@ EXPORT void mi_free_size_aligned(void *pointer, size_t size, size_t alignment) {
 // The canary starts where the request ends, so nothing more is ever promised.
 EXPORT size_t mi_usable_size(const void *pointer) { return requested_size(pointer); }
 EXPORT size_t mi_good_size(size_t size) { return size; }
+
+// Those that begin with u also give the block's size.
+static void *with_size(void *block, size_t *size) {
+  if (block && size) *size = requested_size(block);
+  return block;
+}
+
+#define SIZED_FORM(name, arguments, ...)                                                           \
+  EXPORT void *mi_u##name(__VA_ARGS__, size_t *block_size) {                                       \
+    return with_size(mi_##name arguments, block_size);                                             \
+  }
+SIZED_FORM(malloc, (size), size_t size)
+SIZED_FORM(malloc_small, (size), size_t size)
+SIZED_FORM(zalloc_small, (size), size_t size)
+SIZED_FORM(calloc, (count, size), size_t count, size_t size)
+SIZED_FORM(malloc_aligned, (size, alignment), size_t size, size_t alignment)
+SIZED_FORM(zalloc_aligned, (size, alignment), size_t size, size_t alignment)
+
+EXPORT void *mi_urealloc(void *pointer, size_t size, size_t *size_before, size_t *size_after) {
+  if (size_before) *size_before = requested_size(pointer);
+  return with_size(resize(NULL, pointer, size, __func__), size_after);
+}
+
+EXPORT void mi_ufree(void *pointer, size_t *block_size) {
+  if (block_size) *block_size = requested_size(pointer);
+  mi_release(pointer, 0, __func__);
+}

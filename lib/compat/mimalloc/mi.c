@@ -4,6 +4,8 @@
 
 #include <errno.h>
 
+THREAD_LOCAL struct hw_heap *mi_own_default;
+
 // Returns the block's size, or SIZE_UNKNOWN if it is not live, which the caller goes on to report.
 static size_t move_to_malloc_family(const void *pointer) {
   struct block block;
@@ -12,6 +14,18 @@ static size_t move_to_malloc_family(const void *pointer) {
     compare_and_swap(&block.page->cells[block.number].state, &block.state,
                      with_tag(block.state, SLOT_LIVE + FAMILY_MALLOC));
   return block.size;
+}
+
+void *mi_refuse(size_t size) {
+  if (mi_option_is_on(MI_OPTION_SHOW_ERRORS) || mi_option_is_on(MI_OPTION_VERBOSE)) {
+    char bytes[96];
+    struct text text = text_in(bytes, sizeof bytes);
+    text_format(&text, "heapward: cannot allocate %zu bytes\n", size);
+    mi_print(NULL, NULL, text);
+  }
+  mi_call_error_function(size > PTRDIFF_MAX ? EOVERFLOW : ENOMEM);
+  errno = ENOMEM;
+  return NULL;
 }
 
 void *mi_serve(struct heap *heap, void *pointer, struct request request, const char *function) {
@@ -23,6 +37,7 @@ void *mi_serve(struct heap *heap, void *pointer, struct request request, const c
   if (request.size > PTRDIFF_MAX) return mi_refuse(request.size);
   request.aligned_offset = request.alignment ? request.aligned_offset % request.alignment : 0;
   if (request.alignment) request.alignment = max_size(request.alignment, MIN_ALIGNMENT);
+  if (!heap && mi_own_default) heap = heaps_find(mi_own_default);
   if (pointer) move_to_malloc_family(pointer);
   void *block = reallocate(heap, pointer, &request, function);
   return likely(block) ? block : mi_refuse(request.size);

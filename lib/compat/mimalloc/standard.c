@@ -84,12 +84,18 @@ EXPORT void mi_cfree(void *pointer) {
   if (is_in_heap(pointer)) mi_release(pointer, 0, __func__);
 }
 
-EXPORT void *mi_wcsdup(const unsigned short *string) {
+// Its characters became wchar_t when the version number got five digits.
+EXPORT void *mi_wcsdup(const void *string) {
+  enum { FIRST_WIDE_VERSION = 10000 };
   if (!string) return NULL;
-  size_t count = 1;
-  while (string[count - 1]) count++;
-  void *copy = mi_allocate(NULL, count * sizeof *string);
-  if (copy) copy_bytes(copy, string, count * sizeof *string);
+  size_t width = mi_library()->version >= FIRST_WIDE_VERSION ? sizeof(wchar_t) : sizeof(short);
+  size_t size = 0;
+  for (uint32_t character = 1; character; size += width) {
+    character = 0;
+    copy_bytes(&character, (const char *)string + size, width);
+  }
+  void *copy = mi_allocate(NULL, size);
+  if (copy) copy_bytes(copy, string, size);
   return copy;
 }
 

@@ -52,7 +52,8 @@ static bool may_serve(const struct segment *segment, const struct segment_pool *
 }
 
 struct segment *abandoned_take(const struct segment_pool *pool) {
-  if (load_relaxed(&waiting_count) == 0) return NULL;
+  // A keeper would never allocate from the pages that come with the segment.
+  if (load_relaxed(&waiting_count) == 0 || (pool->thread->is_keeper && !pool->only)) return NULL;
   struct segment *claimed = NULL;
   size_t skipped = 0;
   lock_acquire(&lock);

@@ -32,6 +32,8 @@ struct hw_heap *handle_of(struct heap *heap) {
     retired->count--;
   }
   handle->heap = heap;
+  handle->tag = 0;
+  handle->spares_blocks = false;
   // Release pairs with the acquire by which another thread finds the heap.
   store_release(&handle->thread, heap->thread);
   return heap->handle = handle;

@@ -12,6 +12,8 @@ struct hw_heap {
   struct thread *thread; // NULL once retired
   struct heap *heap;
   struct hw_heap *next_retired;
+  int tag;            // these two are for mi_heap_new_ex
+  bool spares_blocks; // when it is destroyed
 };
 
 // A thread's, oldest first. They pass to the next thread that gets its state.

@@ -4,13 +4,16 @@
 #include "core/heap/thread.h"
 #include "core/page/block.h"
 
-// Any thread may ask, of a live block.
-static inline bool heap_holds(const struct heap *heap, const struct block *block) {
+// Any thread may ask these, of a live block. The id is 0 in an abandoned page.
+static inline uint64_t id_of_holder(const struct block *block) {
   const struct page *page = block->page;
-  uint64_t id = load_relaxed(&heap->id);
-  if (page->segment->huge) return load_relaxed(&page->segment->heap_id) == id;
+  if (page->segment->huge) return load_relaxed(&page->segment->heap_id);
   const struct heap *holder = load_relaxed(&page->heap);
-  return holder && load_relaxed(&holder->id) == id;
+  return holder ? load_relaxed(&holder->id) : 0;
+}
+
+static inline bool heap_holds(const struct heap *heap, const struct block *block) {
+  return id_of_holder(block) == load_relaxed(&heap->id);
 }
 
 // A page, as a visitor sees it. That of a large or huge block is the block itself.

@@ -10,7 +10,8 @@ ALWAYS_INLINE void *plain_pop(struct page *page, size_t size, enum family family
                               caller_id caller) {
   size_t number = free_list_try_pop(page, true);
   if (unlikely(number == 0)) return NULL;
-  ASSERT(size + LEAST_CANARY <= page->slot_size && page_is_ours(page));
+  ASSERT(size + LEAST_CANARY <= page->slot_size);
+  ASSERT(page_is_ours(page) || page->heap->thread->is_keeper);
   size_t slot_size = page->slot_size, slack = slot_size - size;
   uintptr_t slot = slot_start(page, number);
   tally_add(page, tally_of_block(size) + 1);

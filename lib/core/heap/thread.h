@@ -16,6 +16,7 @@ struct thread {
   uint32_t tid;
   bool tid_is_sure; // false if it started in the child of a vfork or a raw clone
 
+  bool is_keeper; // of shared heaps, and so no thread's
   bool end_postponed;
   bool never_lends;  // the program reaches its heaps past the gate
   uint64_t asked_at; // milliseconds: when its heaps were last wanted

@@ -12,11 +12,11 @@ HAVE_MIMALLOC = HEADER.exists() and "MI_MALLOC_VERSION 209" in HEADER.read_text(
 
 
 def functions_of(library):
-    return set(re.findall(r" T (mi_\w+)", support.check_output(["nm", "-D", library])))
+    return set(re.findall(r" T (\w+)", support.check_output(["nm", "-D", library])))
 
 
 def mixing(*flags):
-    return support.compile_program("tests/api/mimalloc_mixing.cc", "-std=c++17", *flags, REAL)
+    return support.compile_program("tests/compat/mimalloc_mixing.cc", "-std=c++17", *flags, REAL)
 
 
 @unittest.skipUnless(HAVE_MIMALLOC, "mimalloc 2.0.9 is not installed")
@@ -36,12 +36,19 @@ class Mimalloc(unittest.TestCase):
             if not case.startswith(("bug_", "heapward_")):
                 self.check_agreement(program, case)
 
-    def test_exports_the_same_functions(self):
-        self.assertEqual(len(functions_of(REAL)), 132)
-        self.assertEqual(functions_of(support.LIBRARY), functions_of(REAL))
+    def test_no_function_of_the_real_library_is_reached(self):
+        names = functions_of(REAL)
+        self.assertGreater(len(names), 170)
+        program = support.compile_program("tests/compat/mimalloc.c", REAL)
+        owners = support.check_output([program, "heapward_owners"], "secure", input=" ".join(names))
+        self.assertEqual(owners.splitlines(), [str(support.LIBRARY)] * len(names))
+
+    def test_calls_that_are_bound_at_once(self):
+        program = support.compile_program("tests/compat/mimalloc.c", REAL)
+        self.check_agreement(program, "other_names", env={"LD_BIND_NOW": "1"})
 
     def test_c(self):
-        self.check_all_cases(support.compile_program("tests/api/mimalloc.c", REAL))
+        self.check_all_cases(support.compile_program("tests/compat/mimalloc.c", REAL))
 
     def test_cxx(self):
         self.check_all_cases(mixing())
@@ -50,7 +57,7 @@ class Mimalloc(unittest.TestCase):
         self.check_all_cases(mixing("-DREPLACE_NEW"))
 
     def test_options_come_from_the_environment(self):
-        program = support.compile_program("tests/api/mimalloc.c", REAL)
+        program = support.compile_program("tests/compat/mimalloc.c", REAL)
         settings = {"MIMALLOC_MAX_ERRORS": "3", "MIMALLOC_ALLOW_DECOMMIT": "off"}
         self.check_agreement(program, "options", env=settings)
         wanted = {"MIMALLOC_SHOW_STATS": "1"}

@@ -1,6 +1,7 @@
 // What mimalloc documents. The same assertions run on the real library and on Heapward.
-#include "cases.h"
+#include "../api/cases.h"
 
+#include <dlfcn.h>
 #include <errno.h>
 #include <limits.h>
 #include <mimalloc.h>
@@ -241,6 +242,29 @@ CASE(arenas) {
   check_heap_in(arena, 64 * MiB);
   CHECK(mi_reserve_os_memory(MiB, true, true) == 0 && mi_reserve_huge_os_pages_at(0, 0, 0) == 0);
   CHECK(mi_reserve_os_memory(beyond_memory, true, false) == ENOMEM);
+}
+
+// libmimalloc has these beside malloc.
+void *reallocf(void *, size_t), *_aligned_malloc(size_t, size_t);
+void __libc_cfree(void *), vfree(void *);
+size_t malloc_size(const void *), malloc_good_size(size_t);
+int reallocarr(void *, size_t, size_t);
+
+CASE(other_names) {
+  char *block = reallocf(strcpy(malloc(10), "text"), 1000);
+  CHECK(malloc_size(block) >= 1000 && malloc_good_size(100) >= 100);
+  CHECK(reallocarr(&block, 100, 100) == 0 && strcmp(block, "text") == 0);
+  vfree(block);
+  block = _aligned_malloc(256, 1000);
+  CHECK(is_aligned(block, 0, 256) && mi_usable_size(block) >= 1000);
+  __libc_cfree(block);
+}
+
+// Prints the library that the loader finds for each name on standard input.
+CASE(heapward_owners) {
+  Dl_info found;
+  for (char name[100]; scanf("%99s", name) == 1;)
+    if (dladdr(dlsym(RTLD_DEFAULT, name), &found)) puts(found.dli_fname);
 }
 
 CASE(options) {

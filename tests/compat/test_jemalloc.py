@@ -19,18 +19,24 @@ MIB = 1 << 20
 
 
 def client():
-    return support.compile_program("tests/jemalloc/client.c", "-ljemalloc")
+    return support.compile_program("tests/compat/jemalloc.c", "-ljemalloc")
 
 
 @unittest.skipUnless(HAS_HEADER, "jemalloc's header is not installed")
 class Interface(unittest.TestCase):
     def test_same_assertions(self):
         cases = """sizes_agree mixes_with_malloc resizes refuses_too_much errors settings
-            arenas_and_caches statistics thread_counters regrows_with_zeros"""
+            arenas_and_caches statistics thread_counters regrows_with_zeros arenas_outlast_a_fork
+            reset_and_destroy_free_the_blocks malloc_follows_the_threads_arena"""
         for case in cases.split():
             for mode in ALLOCATORS:
                 with self.subTest(case=case, mode=mode):
                     support.check_output([client(), case], mode)
+
+    def test_what_cannot_be_done_is_refused(self):
+        result = support.run([client(), "refuses_what_it_cannot_do"], "secure")
+        self.assertEqual((result.returncode, result.stdout), (0, ""))
+        self.assertEqual(result.stderr.count("refuses extent hooks"), 1)
 
     def test_unguarded_empty_block_has_room(self):
         for mode in set(ALLOCATORS) - {"guard"}:
@@ -77,6 +83,7 @@ class Interface(unittest.TestCase):
             "wrong_size": "new-delete-type-mismatch",
             "free_twice": "double-free",
             "resize_freed": "double-free",
+            "free_after_reset": "double-free",
         }
         for case, kind in kinds.items():
             for mode in support.MODES:

@@ -7,6 +7,8 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/types.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 #define CHECK(condition) ((condition) ? (void)0 : fail(__LINE__, #condition))
 #define GET(type, name) (*(type *)get(name, &(type){0}, sizeof(type)))
@@ -178,7 +180,8 @@ static void errors(void) {
 static void settings(void) {
   CHECK(strncmp(GET(text, "version"), "5.3.0-", 6) == 0 && GET(bool, "config.stats"));
   CHECK(GET(unsigned, "opt.narenas") > 0 && GET(bool, "opt.tcache"));
-  CHECK(SET(bool, "background_thread", true) == 0 && GET(bool, "background_thread"));
+  bool started = SET(bool, "background_thread", true) == 0;
+  CHECK(GET(bool, "background_thread") == started);
   CHECK(SET(bool, "background_thread", false) == 0 && !GET(bool, "background_thread"));
   CHECK(SET(bool, "thread.tcache.enabled", false) == 0 && !GET(bool, "thread.tcache.enabled"));
   CHECK(SET(bool, "thread.tcache.enabled", true) == 0 && DO("thread.tcache.flush") == 0);
@@ -207,6 +210,71 @@ static void arenas_and_caches(void) {
 static size_t fresh(const char *name) {
   CHECK(SET(uint64_t, "epoch", 1) == 0);
   return GET(size_t, name);
+}
+
+static unsigned arena_of(void *block) {
+  unsigned arena = 4096;
+  size_t size = sizeof arena;
+  CHECK(mallctl("arenas.lookup", &arena, &size, &block, sizeof block) == 0);
+  return arena;
+}
+
+static void *fill_arena(void *arena) {
+  unsigned index = *(unsigned *)arena;
+  int flags = MALLOCX_ARENA(index) | MALLOCX_TCACHE_NONE;
+  for (size_t i = 0; i < 400; i++) {
+    char *block = mallocx(i % 100 ? 1 + i * i % 9000 : 200000 + 10000 * i, flags);
+    if (i % 3 == 0) block = rallocx(block, 20000, flags);
+    CHECK(arena_of(block) == index);
+    if (i % 4 == 1) free(block);
+  }
+  return NULL;
+}
+
+// The threads end before their blocks do.
+static void reset_and_destroy_free_the_blocks(void) {
+  unsigned arena = GET(unsigned, "arenas.create"), other = GET(unsigned, "arenas.create");
+  char *kept = memset(mallocx(100, MALLOCX_ARENA(other) | MALLOCX_TCACHE_NONE), 7, 100);
+  size_t before = fresh("stats.allocated");
+  for (int round = 0; round < 4; round++) {
+    pthread_t threads[3];
+    for (size_t i = 0; i < COUNT_OF(threads); i++)
+      CHECK(pthread_create(&threads[i], NULL, fill_arena, &arena) == 0);
+    for (size_t i = 0; i < COUNT_OF(threads); i++) pthread_join(threads[i], NULL);
+    CHECK(fresh("stats.allocated") > before + 10 * MiB);
+    CHECK(DO(of_arena(arena, round < 3 ? "reset" : "destroy")) == 0);
+    CHECK(fresh("stats.allocated") < before + MiB);
+  }
+  CHECK(holds(kept, 0, 100, 7) && arena_of(kept) == other);
+  CHECK(DO(of_arena(arena, "reset")) == EFAULT);
+}
+
+static void malloc_follows_the_threads_arena(void) {
+  unsigned arena = GET(unsigned, "arenas.create");
+  CHECK(SET(bool, "thread.tcache.enabled", false) == 0);
+  CHECK(SET(unsigned, "thread.arena", arena) == 0);
+  char *small = malloc(24), *big = malloc(4 * MiB), *elsewhere = mallocx(24, MALLOCX_ARENA(0));
+  CHECK(SET(unsigned, "thread.arena", 0) == 0);
+  CHECK(arena_of(small) == arena && arena_of(big) == arena && arena_of(elsewhere) == 0);
+  size_t before = fresh("stats.allocated");
+  CHECK(DO(of_arena(arena, "reset")) == 0 && fresh("stats.allocated") <= before - 4 * MiB);
+  free(elsewhere);
+}
+
+static void *keep_filling(void *arena) {
+  for (;;)
+    dallocx(mallocx(100, MALLOCX_ARENA(*(unsigned *)arena) | MALLOCX_TCACHE_NONE),
+            MALLOCX_TCACHE_NONE);
+}
+
+static void arenas_outlast_a_fork(void) {
+  static unsigned arena;
+  arena = GET(unsigned, "arenas.create");
+  CHECK(pthread_create(&(pthread_t){0}, NULL, keep_filling, &arena) == 0);
+  for (int i = 0, status; i < 10; i++) {
+    if (fork() == 0) _exit(fill_arena(&arena) || DO(of_arena(arena, "destroy")));
+    CHECK(wait(&status) > 0 && status == 0);
+  }
 }
 
 static void statistics(void) {
@@ -295,6 +363,25 @@ static void dump(void) {
 #define CASE(name)                                                                                 \
   { #name, name }
 
+static void free_after_reset(void) {
+  unsigned arena = GET(unsigned, "arenas.create");
+  void *block = mallocx(24, MALLOCX_ARENA(arena));
+  CHECK(DO(of_arena(arena, "reset")) == 0);
+  free(block);
+}
+
+static void refuses_what_it_cannot_do(void) {
+  static extent_hooks_t own;
+  void *hooks = &own;
+  unsigned arena;
+  size_t size = sizeof arena;
+  CHECK(mallctl("arenas.create", &arena, &size, &hooks, sizeof hooks) == EAGAIN);
+  CHECK(SET(void *, "arena.0.extent_hooks", hooks) == EFAULT);
+  CHECK(SET(void *, "arena.0.extent_hooks", GET(void *, "arena.0.extent_hooks")) == 0);
+  CHECK(SET(text, "arena.0.dss", "primary") == EFAULT && SET(text, "arena.0.dss", "disabled") == 0);
+  CHECK(SET(bool, "background_thread", true) == EFAULT);
+}
+
 static const struct {
   const char *name;
   void (*run)(void);
@@ -309,6 +396,9 @@ static const struct {
     CASE(errors),
     CASE(settings),
     CASE(arenas_and_caches),
+    CASE(reset_and_destroy_free_the_blocks),
+    CASE(malloc_follows_the_threads_arena),
+    CASE(arenas_outlast_a_fork),
     CASE(statistics),
     CASE(thread_counters),
     CASE(print),
@@ -318,6 +408,8 @@ static const struct {
     CASE(free_twice),
     CASE(resize_freed),
     CASE(dump),
+    CASE(free_after_reset),
+    CASE(refuses_what_it_cannot_do),
 };
 
 int main(int count, char **arguments) {

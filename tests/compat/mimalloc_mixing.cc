@@ -1,5 +1,5 @@
 // mimalloc's C++ interface. With -DREPLACE_NEW, the program's operators are built on it too.
-#include "cases.h"
+#include "../api/cases.h"
 
 #include <mimalloc.h>
 #include <new>
