@@ -265,6 +265,7 @@ static void *keep_filling(void *arena) {
   for (;;)
     dallocx(mallocx(100, MALLOCX_ARENA(*(unsigned *)arena) | MALLOCX_TCACHE_NONE),
             MALLOCX_TCACHE_NONE);
+  return NULL;
 }
 
 static void arenas_outlast_a_fork(void) {

@@ -147,25 +147,20 @@ static void *live_in(void *subprocess) {
   return NULL;
 }
 
-// mimalloc 3.4.1 crashes here.
 static void *make_heap_in(void *subprocess) {
   mi_subproc_add_current_thread(subprocess);
   return mi_heap_malloc(mi_heap_new(), 10);
 }
 
-static void *subprocess;
-
-CASE(subprocesses) {
+// mimalloc 3.4.1 itself crashes in these threads.
+CASE(heapward_subprocesses) {
   shared = mi_heap_main();
-  subprocess = mi_subproc_new();
+  void *subprocess = mi_subproc_new();
   in_thread(live_in, subprocess);
   int ours = 0, theirs = 0;
   CHECK(mi_subproc_visit_heaps(mi_subproc_main(), count_heap, &ours) && ours == 1);
   CHECK(mi_subproc_visit_heaps(subprocess, count_heap, &theirs) && theirs == 1);
-}
 
-CASE(heapward_a_subprocess_takes_its_blocks_along) {
-  subprocesses();
   blocks[0][1] = in_thread(make_heap_in, subprocess);
   CHECK(mi_any_heap_contains(blocks[0][0]) && mi_any_heap_contains(blocks[0][1]));
   mi_subproc_destroy(subprocess);

@@ -30,7 +30,7 @@ def program(*flags):
 class Mimalloc3(unittest.TestCase):
     def check_cases(self, binary, modes):
         cases = support.check_output([binary], "secure").split()
-        self.assertGreater(len(cases), 10)
+        self.assertGreater(len(cases), 8)
         for case in cases:
             for mode in modes:
                 if case.startswith("bug_" if mode else ("bug_", "heapward_")):

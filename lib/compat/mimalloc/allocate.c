@@ -154,10 +154,12 @@ static void *with_size(void *block, size_t *size) {
   return block;
 }
 
+// NOLINTBEGIN(bugprone-macro-parentheses): it takes a parameter list.
 #define SIZED_FORM(name, arguments, ...)                                                           \
   EXPORT void *mi_u##name(__VA_ARGS__, size_t *block_size) {                                       \
     return with_size(mi_##name arguments, block_size);                                             \
   }
+// NOLINTEND(bugprone-macro-parentheses)
 SIZED_FORM(malloc, (size), size_t size)
 SIZED_FORM(malloc_small, (size), size_t size)
 SIZED_FORM(zalloc_small, (size), size_t size)
