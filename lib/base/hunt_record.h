@@ -19,5 +19,5 @@ enum record_type {
   RECORD_LATER = 'l',
   RECORD_UNCERTAIN = 'u', // counts only if another run is sure, or has the same evidence, not 0
   RECORD_CRASH = 'c',     // a process has died of a fault or of abort
-  RECORD_EXIT = 'x',      // or has ended well; the evidence of both is how many stacks it has seen
+  RECORD_EXIT = 'x', // or has ended well; the numbers of both: blocks guarded, others, 0, stacks
 };

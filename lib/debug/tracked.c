@@ -66,6 +66,7 @@ void *tracked_allocate(struct heap *heap, const struct request *request, stack_i
   if (watched) watch_begin(&block, stack);
   count_allocation(debug, &block, stack, request->weight);
   if (guarded) sites_count(&debug->sites, stack, SITE_GUARDS, (struct site_amount){0});
+  if (unlikely(options.log_format == LOG_HUNT)) report_count_block(guarded);
   if (guarded && request->wide_guard) policy_count_live(stack, 1);
   if (debugging()) tracked_count_towards_scan(debug, block.size);
   return (void *)block.start;

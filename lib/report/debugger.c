@@ -12,8 +12,8 @@ uintptr_t debugger_frame_of(struct stack here) {
 }
 
 // A note in SystemTap's format, which `strip` leaves in: the probe's address, that of a section by
-// which a debugger corrects it, no semaphore, the two names, and where the argument is.
-NOINLINE void debugger_stop(uintptr_t frame) {
+// which a debugger corrects it, no semaphore, the two names, and where the arguments are.
+NOINLINE void debugger_stop(uintptr_t frame, bool resumes_there) {
   __asm__ volatile("1: nop\n"
                    ".pushsection .stapsdt.base, \"a\", \"progbits\"\n"
                    "2: .byte 0\n"
@@ -23,9 +23,9 @@ NOINLINE void debugger_stop(uintptr_t frame) {
                    ".4byte 8, 4f - 3f, 3\n"
                    ".asciz \"stapsdt\"\n"
                    "3: .8byte 1b, 2b, 0\n"
-                   ".asciz \"heapward\", \"report\", \"8@%0\"\n"
+                   ".asciz \"heapward\", \"report\", \"8@%0 8@%1\"\n"
                    "4: .balign 4\n"
                    ".popsection"
                    :
-                   : "r"(frame));
+                   : "r"(frame), "r"((uintptr_t)resumes_there));
 }

@@ -348,7 +348,8 @@ static void suggest_guarding_site(struct description *description, const struct 
     size_t alignment = max_size(USUAL_ALIGNMENT, options.guard_align);
     if (error->address - block->start < align_up(block->size, alignment))
       // The other guarded blocks would be misaligned too.
-      text_add(settings, ":guard_align=1:auto_guard=0");
+      text_add(settings, options.guard_extra ? ":guard_align=1:auto_guard=0:guard_extra=0"
+                                             : ":guard_align=1:auto_guard=0");
   }
   // Or the rerun would end at an earlier error.
   if (options.on_error == ON_ERROR_CONTINUE) text_add(settings, ":on_error=continue");

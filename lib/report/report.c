@@ -51,6 +51,7 @@ struct leak_job {
 
 static uint64_t published;
 static bool exit_fails;
+static uint64_t blocks_by_guard[2];
 
 void report_init(void) {
   log_init();
@@ -64,7 +65,7 @@ void report_across_fork(enum fork_stage stage) {
   exclusive_reset_in_child();
   symbolizer_forget();
   repeats_reset();
-  published = 0;
+  published = blocks_by_guard[false] = blocks_by_guard[true] = 0;
   exit_fails = false;
 }
 
@@ -188,13 +189,20 @@ void report_error(const struct error *error) {
   }
   if (!job.reported) return;
   if (job.calls_hooks) call_hooks(&job);
-  debugger_stop(job.debugger_frame);
+  debugger_stop(job.debugger_frame,
+                error->moment == FOUND_AT_INSTRUCTION && error->block.start && !error->by_pointer &&
+                    error->context && !stops_program(error) &&
+                    job.debugger_frame == context_register(error->context, REGISTER_IP) + 1);
   if (stops_program(error) && !is_inside(IN_VERIFY)) outcome_stop();
 }
 
+void report_count_block(bool guarded) { add_relaxed(&blocks_by_guard[guarded], 1); }
+
 static void write_end(void *type) {
   struct description *description = description_begin(TOPIC_END, type);
-  description->identity.evidence = stack_count();
+  description->identity = (struct identity){.bug = load_relaxed(&blocks_by_guard[true]),
+                                            .damage = load_relaxed(&blocks_by_guard[false]),
+                                            .evidence = stack_count()};
   log_write(description);
 }
 
@@ -206,7 +214,7 @@ void report_crash(void) { note_end(RECORD_CRASH); }
 
 void report_fatal_fault(const ucontext_t *context) {
   report_crash();
-  debugger_stop(context_register(context, REGISTER_IP));
+  debugger_stop(context_register(context, REGISTER_IP), false);
 }
 
 static void write_address(void *argument) {

@@ -14,6 +14,9 @@ void report_across_fork(enum fork_stage stage);
 // Safe in a signal handler and on a small stack. No allocator lock may be held.
 void report_error(const struct error *error);
 
+// For log_format=hunt, which says how many blocks had a guard.
+void report_count_block(bool guarded);
+
 // The process is about to die of a fault or of abort. This is for the launcher alone.
 void report_crash(void);
 // The same for SIGSEGV, which gdb has been told to pass on in silence.

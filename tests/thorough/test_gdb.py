@@ -1,5 +1,7 @@
 """heapward --gdb."""
 
+import re
+
 import support
 from thorough import hunting
 
@@ -16,6 +18,16 @@ class Gdb(hunting.HuntTest):
             result.stdout,
             r"(?s)// line: write-padding\n.*\$1 = 97 'a'.*\"free-twice\".* in load<unsigned char>",
         )
+
+    def test_the_command_from_a_hunt_stops_at_the_instruction(self):
+        for scene in ("read-before", "write-padding"):
+            report = self.launch("--thorough", scene).stderr
+            flags = re.search(r"heapward (--gdb .*) PROGRAM", report)[1]
+            result = self.launch(flags, scene, input="set width 0\nbacktrace 2\n")
+            if "ptrace" in result.stderr:
+                self.skipTest("gdb may not trace here")
+            line = hunting.line_of(scene)
+            self.assertRegex(result.stdout, rf"#[01] .*hunted.cc:{line}\n")
 
     def test_a_script_is_explained(self):
         script = self.folder / "script"

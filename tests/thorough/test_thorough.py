@@ -98,6 +98,8 @@ class CorrectPrograms(Thorough):
             self.assertEqual(self.launch("--thorough", "exit-7", stderr=log).returncode, 7)
             log.seek(0)
             self.assertRegex(log.read(), "(?s)side effects will repeat.*no heap bugs.*run 2: guards")
+            log.seek(0)
+            self.assertRegex(log.read(), r"run 1: .*\(([1-9]\d*) of \1 guarded")
         self.assertEqual(self.launch("--thorough", "crash").returncode, 128 + signal.SIGSEGV)
 
 

@@ -273,8 +273,9 @@ static void settle(struct command_line *line) {
     refuse_flag("it needs the statistics, which stats=0 turns off");
   // Valgrind goes on after an error, and so does a debugger's user. Any on_error still wins.
   if (!has_valgrind_flag && !line->gdb) return;
-  char *settings = formatted("on_error=continue%s%s%s", line->gdb ? ":" AMPLE_GUARDS : "",
-                             line->settings[0] ? ":" : "", line->settings);
+  char *settings =
+      formatted("on_error=continue%s%s%s", line->gdb && chosen.auto_guard ? ":" AMPLE_GUARDS : "",
+                line->settings[0] ? ":" : "", line->settings);
   free(line->settings);
   line->settings = settings;
 }

@@ -11,7 +11,8 @@
 #include <unistd.h>
 
 // Faults are the library's to explain. It passes the probe heapward:report after each report and
-// before a fatal fault, with the address of the frame to show.
+// before a fatal fault, with the address of the frame to show. An instruction that will be run
+// again is stopped at then, so that nothing of ours is on the stack.
 static const char script[] =
     "set exec-wrapper \"$HEAPWARD_LAUNCHER\" --force --\n"
     "set startup-with-shell on\n"
@@ -23,6 +24,10 @@ static const char script[] =
     "  commands\n"
     "    silent\n"
     "    set $heapward_frame = (unsigned long) $_probe_arg0\n"
+    "    if $_probe_arg1\n"
+    "      eval \"tbreak *%lu thread %d\", $heapward_frame - 1, $_thread\n"
+    "      continue\n"
+    "    end\n"
     "    while $heapward_frame && $heapward_frame - (unsigned long) $pc > 1\n"
     "      up-silently\n"
     "    end\n"

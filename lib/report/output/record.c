@@ -6,7 +6,8 @@
 void render_record(struct text *out, const struct description *description) {
   const struct identity *identity = &description->identity;
   if (description->topic == TOPIC_END) {
-    text_format(out, RECORD_HEAD, description->kind[0], 0UL, 0UL, 0UL, identity->evidence);
+    text_format(out, RECORD_HEAD, description->kind[0], identity->bug, identity->damage, 0UL,
+                identity->evidence);
     for (size_t field = 0; field < RECORD_FIELDS; field++) text_add_char(out, '\0');
   }
   if (description->topic != TOPIC_ERROR) return;

@@ -77,6 +77,8 @@ struct reach findings_read(findings *all, FILE *log, unsigned run, bool is_align
     if (new.type == RECORD_CRASH || new.type == RECORD_EXIT) {
       reach.processes++;
       reach.crashes += new.type == RECORD_CRASH;
+      reach.guarded_blocks += new.bug;
+      reach.blocks += new.bug + new.damage;
       reach.stacks += new.evidence;
       free_text(&new);
     } else if (old) {

@@ -22,6 +22,7 @@ typedef ARRAY_OF(struct finding) findings;
 struct reach {
   unsigned processes, crashes;
   uint64_t stacks; // that allocated or freed
+  uint64_t guarded_blocks, blocks;
 };
 
 // Adds what is new in the log, which run number `run` has written.

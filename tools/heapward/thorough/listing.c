@@ -4,6 +4,7 @@
 #include "heapward/message.h"
 
 #include <fcntl.h>
+#include <inttypes.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
@@ -106,6 +107,11 @@ static void put_ending(FILE *out, const struct hunt *hunt, const struct run *run
     fprintf(out, "exit status %d", WEXITSTATUS(status));
 }
 
+static void put_share(FILE *out, const struct reach *reach) {
+  if (reach->blocks > 0)
+    fprintf(out, "%" PRIu64 " of %" PRIu64 " guarded, ", reach->guarded_blocks, reach->blocks);
+}
+
 static size_t count_unconfirmed(const struct hunt *hunt) {
   size_t count = 0;
   for (size_t i = 0; i < hunt->findings.count; i++)
@@ -163,11 +169,14 @@ static void put_summary(FILE *out, const struct hunt *hunt, size_t bugs) {
       fprintf(out, "; all blocks of %zu suspect site%s", run->pursued,
               run->pursued == 1 ? "" : "s");
     fputs(" (", out);
+    put_share(out, &run->reach);
     put_ending(out, hunt, run);
     fputs(")\n", out);
   }
-  fputs("Guards go to the first blocks of each allocation stack, and to a sample of the rest.\n",
-        out);
+  if (hunt->runs[0].reach.guarded_blocks < hunt->runs[0].reach.blocks)
+    fputs("Blocks without a guard were checked for writes, but not for reads. "
+          "--mode=guard guards them all.\n",
+          out);
   put_caveats(out, hunt, bugs);
 }
 
@@ -179,10 +188,12 @@ static void put_json_summary(FILE *out, const struct hunt *hunt, size_t bugs) {
           hunt->runs[hunt->run_count - 1].outcome.interruption ? "true" : "false");
   for (const struct run *run = hunt->runs; run < hunt->runs + hunt->run_count; run++) {
     int status = run->outcome.status;
-    fprintf(out, "%s{\"method\":\"%s\",\"%s\":%d,\"strayed\":%s}", run > hunt->runs ? "," : "",
+    fprintf(out, "%s{\"method\":\"%s\",\"%s\":%d,\"strayed\":%s,", run > hunt->runs ? "," : "",
             methods[run->method].name, WIFSIGNALED(status) ? "signal" : "status",
             WIFSIGNALED(status) ? WTERMSIG(status) : WEXITSTATUS(status),
             run_strayed(hunt, run) ? "true" : "false");
+    fprintf(out, "\"blocks\":%" PRIu64 ",\"guarded_blocks\":%" PRIu64 "}", run->reach.blocks,
+            run->reach.guarded_blocks);
   }
   fputs("]}\n", out);
 }
@@ -195,6 +206,20 @@ static FILE *open_log(const char *pattern) {
   return file < 0 ? NULL : fdopen(file, "a");
 }
 
+// A single run needs to be told where the guard belongs.
+static void put_gdb_command(FILE *out, const struct hunt *hunt, const struct finding *finding) {
+  static const struct {
+    const char *kind, *flags;
+  } needs[] = {{"heap-buffer-overflow", " --guard-align=1 --no-auto-guard"},
+               {"heap-buffer-underflow", " --guard-side=below"},
+               {"heap-use-after-free", ""}};
+  for (size_t i = 0; i < COUNT_OF(needs) && finding->site && !hunt->line->quiet; i++)
+    if (strcmp(finding->kind, needs[i].kind) == 0)
+      fprintf(out,
+              "\nTo look at it in gdb:\n    heapward --gdb --guard-site=%012" PRIx64 "%s PROGRAM\n",
+              finding->site, needs[i].flags);
+}
+
 static size_t write_to(FILE *out, const struct hunt *hunt) {
   size_t bugs = 0;
   for (size_t i = 0; i < hunt->findings.count; i++) {
@@ -202,6 +227,8 @@ static size_t write_to(FILE *out, const struct hunt *hunt) {
     if (!finding_is_bug(finding)) continue;
     if (bugs++ > 0 && !is_json(hunt)) fputc('\n', out);
     put_text(out, is_json(hunt) ? finding->json : finding->text, takes_colour(out));
+    if (!is_json(hunt) && !hunt->line->options->gen_suppressions)
+      put_gdb_command(out, hunt, finding);
   }
   if (is_json(hunt))
     put_json_summary(out, hunt, bugs);
