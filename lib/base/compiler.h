@@ -16,6 +16,8 @@
 #define ALWAYS_INLINE static inline __attribute__((always_inline))
 #define NOINLINE __attribute__((noinline))
 #define COLD __attribute__((cold, noinline))
+// It reads what other threads may be writing, and its caller allows for that.
+#define RACY __attribute__((no_sanitize("thread")))
 #define EXPORT __attribute__((visibility("default")))
 #define HIDDEN __attribute__((visibility("hidden")))
 // For a global that keeps a pointer of the program's. The leak check looks at no others of ours.

@@ -22,8 +22,6 @@ struct inspection {
 static struct walk scan_position; // under segments_lock
 
 // The blocks' threads run on, and may be writing what these read.
-#define RACY __attribute__((no_sanitize("thread")))
-
 RACY static bool looks_damaged(const struct block *block) {
   if (is_live(block->state) && !slot_above_is_intact(block->page, block->number)) return true;
   if (is_live(block->state))

@@ -113,7 +113,7 @@ static bool paint(const struct block *block, uintptr_t pointer) {
 }
 
 // The memory may be anything's, and other processes may be writing it.
-__attribute__((no_sanitize("thread"))) static void scan_words(uintptr_t at, uintptr_t end) {
+RACY static void scan_words(uintptr_t at, uintptr_t end) {
   for (struct range bounds = heap_bounds; at + WORD <= end; at += WORD) {
     uintptr_t address = load_word(at);
     struct block block;

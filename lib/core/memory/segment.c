@@ -182,7 +182,7 @@ struct segment *segments_after(const struct segment *segment) {
 }
 
 // The descriptor may have been freed and be in use as other metadata, which stays readable.
-__attribute__((no_sanitize("thread"))) static bool is_still_there(struct segment_cursor cursor) {
+RACY static bool is_still_there(struct segment_cursor cursor) {
   return cursor.last_seen && cursor.last_seen->serial == cursor.serial;
 }
 

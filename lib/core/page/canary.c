@@ -20,7 +20,7 @@ static bool has_changed(uintptr_t address, uint64_t pattern) {
   return *(const uint8_t *)address != (uint8_t)pattern_at(address, pattern);
 }
 
-struct damage pattern_damage(uintptr_t start, uintptr_t end, uint64_t pattern) {
+RACY struct damage pattern_damage(uintptr_t start, uintptr_t end, uint64_t pattern) {
   while (start < end && !has_changed(start, pattern)) start++;
   while (start < end && !has_changed(end - 1, pattern)) end--;
   return (struct damage){start, end};

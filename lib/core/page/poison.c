@@ -28,7 +28,7 @@ static struct range next_piece(const struct block *block, struct range piece) {
 
 // The pieces between a big block's ends are left as they are if they hold only zeros, since the
 // program may never have touched them.
-static bool may_be_left(const struct block *block, struct range piece) {
+RACY static bool may_be_left(const struct block *block, struct range piece) {
   return piece.start != block->start && piece.end != rear_canary_end(block) &&
          load_word(piece.end - sizeof(uint64_t)) != POISON && load_word(piece.start) != POISON;
 }
@@ -43,7 +43,7 @@ void poison_write(const struct block *block) {
   }
 }
 
-struct damage poison_damage(const struct block *block) {
+RACY struct damage poison_damage(const struct block *block) {
   struct damage all = {0};
   FOR_EACH_PIECE (piece, block) {
     uint64_t pattern = may_be_left(block, piece) ? 0 : POISON;
@@ -58,7 +58,7 @@ struct damage poison_damage(const struct block *block) {
   return all;
 }
 
-bool freed_block_is_intact(const struct block *block) {
+RACY bool freed_block_is_intact(const struct block *block) {
   struct range front = freed_front_canary(block);
   if (!pattern_is_intact(front.start, front.end, block->page->canary)) return false;
   if (block->room_end - block->start <= LONG_REAR_CANARY)

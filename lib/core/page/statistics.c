@@ -18,7 +18,7 @@ static void add_live(struct statistics *sum, unsigned region_class, size_t block
 }
 
 // The records change under us, as they do under the tools.
-__attribute__((no_sanitize("thread"))) static void add_pages(struct statistics *sum) {
+RACY static void add_pages(struct statistics *sum) {
   const struct region_page *pages = region_record(SECTION_PAGES, 0);
   for (uint32_t i = 0, count = region_section(SECTION_PAGES).count; i < count; i++) {
     const struct region_page *page = &pages[i];

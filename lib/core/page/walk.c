@@ -5,7 +5,7 @@
 enum { HASTY_ATTEMPTS = 1000, DEAD_SLOTS_PER_VISIT = 16 };
 
 // The owner may be changing the tally, so the answer may be out of date.
-__attribute__((no_sanitize("thread"))) static bool has_live_blocks(const struct page *page) {
+RACY static bool has_live_blocks(const struct page *page) {
   return tally_blocks(*(const volatile uint64_t *)&page->tally) !=
          tally_blocks(load_relaxed(&page->thread_free));
 }
