@@ -57,20 +57,20 @@ static void producer_and_consumer(void) {
   in_threads(2, produce_or_consume);
 }
 
-enum { HEIRS = 4, HEIRLOOMS = 20000 };
-static char *heirlooms[HEIRS][HEIRLOOMS];
+enum { WORKERS = 4, BLOCKS_EACH = 20000 };
+static char *handed_down[WORKERS][BLOCKS_EACH];
 static size_t generation;
 
 static void *inherit(void *number) {
-  size_t heir = *(size_t *)number;
-  churn(heirlooms[heir], HEIRLOOMS, 1, HEIRLOOMS, generation * HEIRS + heir);
+  size_t worker = *(size_t *)number;
+  churn(handed_down[worker], BLOCKS_EACH, 1, BLOCKS_EACH, generation * WORKERS + worker);
   return NULL;
 }
 
 // Short-lived threads free what their dead predecessors allocated.
 static void handoff(void) {
-  for (generation = 0; generation < scaled(80); generation++) in_threads(HEIRS, inherit);
-  for (int i = 0; i < HEIRS; i++) free_all(heirlooms[i], HEIRLOOMS);
+  for (generation = 0; generation < scaled(80); generation++) in_threads(WORKERS, inherit);
+  for (int i = 0; i < WORKERS; i++) free_all(handed_down[i], BLOCKS_EACH);
 }
 
 // Blocks of 64 KiB to 4 MiB, and now and then 16 to 64 MiB, written on every page.
