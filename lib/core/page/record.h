@@ -63,8 +63,8 @@ ALWAYS_INLINE void record_set_free(struct slot_record *record, struct event even
 ALWAYS_INLINE void record_write(struct slot_record *record, size_t size, struct event event,
                                 unsigned weight) {
   stack_id last = record_allocation(record).stack, earlier = record_earlier(record);
-  store_relaxed(&record->freed, (uint64_t)((last != event.stack) | !earlier ? last : earlier)
-                                    << EVENT_BITS);
+  if (last != event.stack || !earlier) earlier = last;
+  store_relaxed(&record->freed, (uint64_t)earlier << EVENT_BITS);
   record_set_allocation(record, size, event, weight);
 }
 
