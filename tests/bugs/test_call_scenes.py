@@ -45,7 +45,7 @@ class Mistakes(unittest.TestCase):
 
     def test_in_a_call(self):
         self.assert_found({
-            "stat_too_small": (OVERFLOW, "8-byte block.*call to stat"),
+            "stat_too_small": (OVERFLOW, "8-byte block.*call to (__x)?stat"),
             "getcwd_too_small": (OVERFLOW, "1 byte written 0 bytes after.*call to getcwd"),
             "peer_too_small": (OVERFLOW, "8 bytes written.*call to getsockname"),
             "known_ioctl": (OVERFLOW, "4 bytes written.*call to ioctl"),

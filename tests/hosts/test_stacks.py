@@ -4,6 +4,7 @@ import bisect
 import functools
 import json
 import platform
+import re
 import shutil
 import tempfile
 import unittest
@@ -153,7 +154,8 @@ class Hosts(StackTest):
     def test_no_other_library_is_loaded(self):
         def libraries(mode):
             lines = self.run_quietly(["cat", "/proc/self/maps"], mode=mode).splitlines()
-            return sorted(line.split()[-1] for line in lines if "r-xp" in line and "heapward" not in line)
+            ours = re.compile(r"heapward|/lib(dl|pthread|rt)-2\.")  # parts of glibc before 2.34
+            return sorted(line.split()[-1] for line in lines if "r-xp" in line and not ours.search(line))
 
         self.assertEqual(libraries("debug"), libraries(None))
 

@@ -5,6 +5,7 @@
 #include <libunwind.h>
 #include <link.h>
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -30,10 +31,12 @@ static void *witnessed(void *block, size_t size) {
   busy = true;
   void *frames[MOST_FRAMES];
   int count = unw_backtrace(frames, MOST_FRAMES);
+  // Older versions give the last byte of each call, and not the address after it.
+  ptrdiff_t correction = count > 1 ? (char *)__builtin_return_address(0) - (char *)frames[1] : 0;
   // The allocator leaves out its own frames, which a checked call such as fopen adds.
   for (int i = 1, noted = 2; i < count && noted < depth; i++) {
     if ((uintptr_t)frames[i] - allocator_start < allocator_size) continue;
-    fprintf(notes, "%p ", frames[i]);
+    fprintf(notes, "%p ", (void *)((char *)frames[i] + correction));
     noted++;
   }
   fputc('\n', notes);
