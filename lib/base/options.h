@@ -1,6 +1,7 @@
 // The settings: parsed once at start-up, then read-only.
 #pragma once
 
+#include "base/arch/arch.h"
 #include "base/option_list.h"
 #include "base/text.h"
 
@@ -39,7 +40,7 @@ typedef struct {
 } option_RANGE;
 
 // Aligned, so that it shares its OS pages with nothing and can be write-protected.
-struct __attribute__((aligned(4096))) options {
+struct __attribute__((aligned(LARGEST_OS_PAGE))) options {
 #define DECLARE_OPTION(name, type, initial, values, help) option_##type name;
   OPTION_LIST(DECLARE_OPTION)
 #undef DECLARE_OPTION

@@ -52,8 +52,10 @@ bool guarded_is_wanted(struct thread *thread, size_t size, stack_id stack) {
          (options.guard_extra && extra_picks(thread, size, stack, percent_full_for_extras()));
 }
 
+static size_t largest_slot(void) { return max_size(LARGEST_GUARDED_SLOT, os_page_size); }
+
 // What a guard costs is the rounding to whole pages, which for a big block is little.
-static size_t cost_of(size_t room) { return min_size(room, LARGEST_GUARDED_SLOT); }
+static size_t cost_of(size_t room) { return min_size(room, largest_slot()); }
 
 static bool give_up(const char *reason) {
   static bool said;
@@ -105,8 +107,7 @@ bool guarded_take(struct heap *heap, const struct request *request, struct block
   // The end that is away from the guard has a canary.
   size_t room = align_up(request->size, alignment) + (request->aligned_offset ? alignment : 0) +
                 (below ? LEAST_REAR_CANARY : LEAST_FRONT_CANARY);
-  bool in_slot = room <= max_size(LARGEST_GUARDED_SLOT, os_page_size) &&
-                 alignment <= os_page_size && request->reserve == 0;
+  bool in_slot = room <= largest_slot() && alignment <= os_page_size && request->reserve == 0;
   if (!in_slot && !guard_has_room()) return out_of_guards();
   bool taken = in_slot ? take_slot(heap, request, alignment, divide_up(room, os_page_size), block)
                        : single_take(heap, request, alignment,

@@ -353,7 +353,7 @@ static void suggest_guarding_site(struct description *description, const struct 
   }
   // Or the rerun would end at an earlier error.
   if (options.on_error == ON_ERROR_CONTINUE) text_add(settings, ":on_error=continue");
-  struct options defaults;
+  static struct options defaults; // a page or more, and only one report is written at a time
   options_set_defaults(&defaults);
   if (options.stack_depth != defaults.stack_depth)
     text_format(settings, ":stack_depth=%u", options.stack_depth);

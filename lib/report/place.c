@@ -2,6 +2,7 @@
 
 #include "base/os/os.h"
 #include "base/os/proc.h"
+#include "elf/loader.h"
 #include "report/exclusive.h"
 #include "report/output/symbolizer.h"
 #include "stats/format.h"
@@ -37,6 +38,13 @@ static bool take_if_holding(const struct mapping *mapping, void *context) {
     search->guard_end = mapping->range.end;
   }
   return mapping->range.end <= search->address;
+}
+
+// Where the kernel has left gaps between a module's segments, other mappings may lie in them.
+static bool is_in_module(uintptr_t address) {
+  struct loaded_object object;
+  return module_at(address) &&
+         (!loader_find(address, &object) || object_readable_segment(&object, address));
 }
 
 static struct place in_module(struct text *out, uint64_t frame, const struct mapping *mapping) {
@@ -116,7 +124,7 @@ struct place place_describe(struct text *out, uintptr_t address, bool in_heap) {
   struct search search = {.address = address};
   proc_visit_mappings(false, take_if_holding, &search);
   // A frame is looked up one byte before its address.
-  if (module_at(address)) return in_module(out, frame_at(address) + 1, &search.found);
+  if (is_in_module(address)) return in_module(out, frame_at(address) + 1, &search.found);
   if (search.found.range.end != 0) return in_mapping(out, &search);
   if (!os_can_read(address)) return unmapped(out, address);
   text_add(out, "an address outside the heap");

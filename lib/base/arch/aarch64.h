@@ -23,6 +23,7 @@
   "ret\n"
 
 enum { REGISTER_FP = 29, REGISTER_SP = 31, REGISTER_IP, REGISTER_COUNT };
+enum { LARGEST_OS_PAGE = 65536 };
 enum { RED_ZONE_BYTES = 0, VECTOR_REGISTERS = NT_ARM_SVE };
 
 static inline void arch_relax(void) { __asm__ volatile("yield"); }

@@ -64,6 +64,7 @@ static inline uintptr_t arch_traced_stack_pointer(const struct user_regs_struct 
 //   ARCH_PRESERVED        the registers that a call preserves
 //   ARCH_PROBES           the code of HotSpot's SafeFetch, each form as a length and bytes
 //   ARCH_CALL_ON_STACK    the instructions of (argument, function, top), with a frame pointer
+//   LARGEST_OS_PAGE       the largest size of page that a kernel may use
 //   REGISTER_FP, _SP, _IP and _COUNT, RED_ZONE_BYTES, and ptrace's VECTOR_REGISTERS
 #if defined(__x86_64__)
 #include "base/arch/x86_64.h"

@@ -18,6 +18,7 @@
   "ret\n"
 
 enum { REGISTER_FP = 6, REGISTER_SP = 7, REGISTER_IP = 16, REGISTER_COUNT };
+enum { LARGEST_OS_PAGE = 4096 };
 enum { RED_ZONE_BYTES = 128, VECTOR_REGISTERS = NT_X86_XSTATE };
 
 static inline void arch_relax(void) { __builtin_ia32_pause(); }
