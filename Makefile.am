@@ -38,4 +38,4 @@ CLEANFILES += example quickstart.log lint.log lint-flags
 lint-flags: Makefile
 	$(AM_V_GEN)printf "'%s' " -I'$(abs_top_builddir)' -I'$(abs_top_srcdir)/lib' \
 	  -I'$(abs_top_srcdir)/tools' $(libheapward_la_CPPFLAGS) $(NCURSES_CFLAGS) $(LIBDW_CFLAGS) \
-	  $(launcher_directories) >$@
+	  $(launcher_directories) $(tools_folder) >$@
