@@ -39,12 +39,8 @@ CC = shlex.split(_build["cc"])
 CXX = shlex.split(_build["cxx"])
 FUZZ_CC = shlex.split(_build["fuzz_cc"])  # empty without libFuzzer
 
-# Where glibc lacks what the test programs use, the nearest thing that it has.
 GLIBC = tuple(map(int, os.confstr("CS_GNU_LIBC_VERSION").split()[1].split(".")[:2]))
-OLD_GLIBC_FLAGS = ["-Dmallinfo2=mallinfo"] if GLIBC < (2, 33) else []
-if GLIBC < (2, 34):
-    OLD_GLIBC_FLAGS += ["-D_Fork=fork", "-D_SC_MINSIGSTKSZ=_SC_THREAD_STACK_MIN"]
-    OLD_GLIBC_FLAGS += ["-include", "limits.h", "-ldl", "-lrt", "-lutil"]
+OLD_GLIBC_FLAGS = ["-include", f"{SOURCE_DIR}/tests/old_glibc.h", "-ldl", "-lrt", "-lutil"]
 
 # The modes that differ in this build.
 MODES = ("secure", "debug", "guard") if SECURE else ("secure",)
@@ -78,7 +74,7 @@ def compile_program(source, *flags, compiler=None):
     debug = "-g1" if any(str(flag).startswith("-fsanitize=") for flag in flags) else "-g"
     command = [*compiler, debug, "-O0", "-fno-builtin", "-pthread", "-D_GNU_SOURCE"]
     command += [f"-I{SOURCE_DIR}/lib", f"-I{BUILD_DIR}", str(source), *map(str, flags)]
-    command += OLD_GLIBC_FLAGS
+    command += OLD_GLIBC_FLAGS if GLIBC < (2, 34) else []
     folder = BUILD_DIR / "tests/compiled" / hashlib.sha256(repr(command).encode()).hexdigest()[:12]
     folder.mkdir(parents=True, exist_ok=True)
     program, record = folder / source.stem, folder / "inputs"

@@ -187,9 +187,19 @@ void os_yield(void) { OS_CALL(SYS_sched_yield); }
 
 void os_nap(void) { OS_CALL(SYS_nanosleep, &(struct timespec){.tv_nsec = 100000}, 0); }
 
+static bool libc_has_started;
+
+#if GLIBC_IS_SPLIT
+__attribute__((constructor)) static void note_libc(void) { store_relaxed(&libc_has_started, true); }
+#endif
+
 static uint64_t nanoseconds(clockid_t clock) {
   struct timespec now = {0};
-  clock_gettime(clock, &now);
+  // Before 2.31, libc's clock crashes until libc's constructor has found the vDSO.
+  if (GLIBC_IS_SPLIT && !load_relaxed(&libc_has_started))
+    OS_CALL(SYS_clock_gettime, clock, &now);
+  else
+    clock_gettime(clock, &now);
   return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
 }
 
