@@ -107,7 +107,10 @@ bool guarded_take(struct heap *heap, const struct request *request, struct block
   // The end that is away from the guard has a canary.
   size_t room = align_up(request->size, alignment) + (request->aligned_offset ? alignment : 0) +
                 (below ? LEAST_REAR_CANARY : LEAST_FRONT_CANARY);
-  bool in_slot = room <= largest_slot() && alignment <= os_page_size && request->reserve == 0;
+  // A slot keeps its block's offset in 16 bits, and an empty block starts at the end of the room.
+  bool offset_fits = request->size > 0 || os_page_size <= UINT16_MAX;
+  bool in_slot =
+      room <= largest_slot() && alignment <= os_page_size && request->reserve == 0 && offset_fits;
   if (!in_slot && !guard_has_room()) return out_of_guards();
   bool taken = in_slot ? take_slot(heap, request, alignment, divide_up(room, os_page_size), block)
                        : single_take(heap, request, alignment,
