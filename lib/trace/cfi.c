@@ -76,7 +76,7 @@ static uintptr_t read_pointer(struct reader *reader, uint8_t encoding) {
 // What follows the length of the entry at `address`, if that is in the object.
 static struct reader entry_at(uintptr_t address) {
   const Elf64_Phdr *segment = object_readable_segment(&now.object, address);
-  if (!segment) return (struct reader){.failed = true};
+  if (!segment || !address) return (struct reader){.failed = true};
   struct reader rest = {address, segment_start(&now.object, segment) + segment->p_memsz, false};
   return read_part(&rest, read_unsigned(&rest, 4));
 }

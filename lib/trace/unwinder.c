@@ -44,7 +44,8 @@ static uintptr_t fail(void) {
 
 static uintptr_t load(uintptr_t address) {
   uintptr_t page = align_down(address, os_page_size);
-  if (address % sizeof address || (page != now.readable_page && !stack_can_be_read(address)))
+  if (!address || address % sizeof address ||
+      (page != now.readable_page && !stack_can_be_read(address)))
     return fail();
   now.readable_page = page;
   return load_word(address);

@@ -43,7 +43,8 @@ static pthread_barrier_t asleep;
 
 static void *fall_asleep(void) {
   pthread_barrier_wait(&asleep);
-  while (true) pause();
+  pause();
+  return NULL;
 }
 
 // It takes other threads a few visits, some milliseconds apart.
