@@ -30,6 +30,7 @@ uninstall-hook:
 	rmdir '$(DESTDIR)$(pkglibdir)' '$(DESTDIR)$(pkgdatadir)' 2>/dev/null || true
 
 EXTRA_DIST += debian docs quickstart \
+  examples/chat_server.c \
   examples/growing_cache.c examples/overflow.c examples/use_after_free.c \
   .ci/layers .ci/lint .ci/run .clang-format .clang-tidy
 CLEANFILES += example quickstart.log lint.log lint-flags

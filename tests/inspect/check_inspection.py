@@ -1,5 +1,6 @@
 """The long checks of heapdump's block commands: `make check-inspection`. They print their figures."""
 
+import os
 import re
 import sys
 import time
@@ -21,8 +22,8 @@ PROGRAMS = [
 ]
 
 
-def say(*words):
-    print(*words, file=sys.__stderr__, flush=True)
+def say(*words, sep=" "):
+    print(*words, sep=sep, file=sys.__stderr__, flush=True)
 
 
 @support.needs_checks
@@ -62,11 +63,12 @@ class Long(Case):
                 for kind in "process", "core":
                     target = patient.pid if kind == "process" else patient.crash()
                     for command, status in ("verify", 0), ("leaks", 1):
-                        start = time.monotonic()
+                        start, before = time.monotonic(), sum(os.times()[2:4])
                         result = answer(command, target, status=status)
                         seconds = time.monotonic() - start
+                        used = sum(os.times()[2:4]) - before
                         pause = result["inspection"]["paused_microseconds"] // 1000
-                        say(mode, count, kind, command, f"{seconds:.2f} s, paused {pause} ms")
+                        say(mode, count, kind, command, f"{seconds:.2f} s, {used:.2f} s of CPU, paused {pause} ms")
                         self.assertEqual(result["inspection"]["live_blocks"], count)
                     self.assertEqual(sum(leak["blocks"] for leak in result["leaks"]), count // 2)
                 target.unlink()
