@@ -112,18 +112,37 @@ static struct range stack_of(uintptr_t descriptor) {
   return (struct range){0};
 }
 
-static bool saw_fiber;
+static struct {
+  struct range stack;
+  uintptr_t stack_pointer;
+  bool found;
+} nesting;
 
-static void look_for_fiber(struct range part) {
+// The kernel leaves one in a handler's frame, to say which stack is the spare.
+static bool describes_inner_stack(uintptr_t at) {
+  enum { LEAST_SIGNAL_STACK = 2048 };
+  stack_t spare;
+  __builtin_memcpy(&spare, (const void *)at, sizeof spare);
+  struct range inner = range_at((uintptr_t)spare.ss_sp, spare.ss_size);
+  return spare.ss_size >= LEAST_SIGNAL_STACK && (spare.ss_flags & INT32_MAX) <= SS_ONSTACK &&
+         range_holds(inner, nesting.stack_pointer) && inner.start >= nesting.stack.start &&
+         inner.end <= nesting.stack.end;
+}
+
+static void look_for_nesting(struct range part) {
   for (uintptr_t at = align_up(part.start, WORD); at + WORD <= part.end; at += WORD)
-    saw_fiber = saw_fiber || load_word(at) == fiber_mark;
+    if ((fiber_mark && load_word(at) == fiber_mark) ||
+        (at + sizeof(stack_t) <= part.end && describes_inner_stack(at)))
+      nesting.found = true;
 }
 
 // A fiber's or a handler's stack may be a local array, with frames in use below it.
 static bool may_be_nested(const struct stopped_thread *thread, struct range stack) {
-  saw_fiber = false;
-  if (fiber_mark) peek_private((struct range){thread->stack_pointer, stack.end}, look_for_fiber);
-  return saw_fiber || thread->on_signal_stack;
+  nesting.stack = stack;
+  nesting.stack_pointer = thread->stack_pointer;
+  nesting.found = thread->on_signal_stack;
+  peek_private((struct range){thread->stack_pointer, stack.end}, look_for_nesting);
+  return nesting.found;
 }
 
 // Returns whether any thread runs on the stack.

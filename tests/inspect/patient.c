@@ -2,6 +2,7 @@
 // addresses that a test needs as NAME=VALUE, and then "ready". A line of input makes it abort, and
 // the end of the input makes it exit.
 #include <pthread.h>
+#include <signal.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdio.h>
@@ -9,6 +10,7 @@
 #include <string.h>
 #include <sys/epoll.h>
 #include <sys/mman.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 struct node {
@@ -131,6 +133,14 @@ static void twice_freed(void) {
   release(block);
 }
 
+static void fatal(void) {
+  char *block = malloc(13);
+  show("overflowed", block);
+  fflush(stdout);
+  block[13] = 'x';
+  free(block);
+}
+
 static void *make_survivor(void) { return malloc(256); }
 static void *make_temporary(void) { return malloc(256); }
 static void *make_dense(void) { return malloc(1000); }
@@ -187,23 +197,51 @@ static void wipe(void) {
   memset(bytes, 0, sizeof bytes);
 }
 
+static void await_input(int unused) {
+  (void)unused;
+  puts("ready");
+  fflush(stdout);
+  char byte;
+  if (read(STDIN_FILENO, &byte, 1) > 0) abort();
+  _exit(interrupted);
+}
+
+static void hold_and_raise(void) {
+  void *volatile held = malloc(91);
+  wipe();
+  raise(SIGUSR1);
+  free(held);
+}
+
+// The frame that holds the block lies below the handler's stack pointer.
+static void in_handler(void) {
+  char stack[1 << 16];
+  sigaltstack(&(stack_t){.ss_sp = stack, .ss_size = sizeof stack}, NULL);
+  sigaction(SIGUSR1, &(struct sigaction){.sa_handler = await_input, .sa_flags = SA_ONSTACK}, NULL);
+  hold_and_raise();
+}
+
+static void forking(void) {
+  for (size_t i = 0; i < 200; i++) registry = new_node("kept", registry);
+  for (size_t i = 0; i < count; i++) {
+    if (fork() == 0) _exit(0);
+    wait(NULL);
+  }
+}
+
 int main(int argc, char **argv) {
   static const struct {
     const char *name;
     void (*set_up)(void);
   } scenes[] = {
-      {"sound", sound}, {"leaky", leaky}, {"damaged", damaged}, {"neighbours", neighbours},
-      {"flood", flood}, {"many", many},   {"sparse", sparse},   {"twice_freed", twice_freed},
-      {"busy", busy}};
+      {"sound", sound}, {"leaky", leaky}, {"damaged", damaged},       {"neighbours", neighbours},
+      {"flood", flood}, {"many", many},   {"sparse", sparse},         {"twice_freed", twice_freed},
+      {"busy", busy},   {"fatal", fatal}, {"in_handler", in_handler}, {"forking", forking}};
   static char output[BUFSIZ];
   setvbuf(stdout, output, _IOFBF, sizeof output);
   count = argc > 2 ? strtoul(argv[2], NULL, 10) : 0;
   for (size_t i = 0; i < sizeof scenes / sizeof *scenes; i++)
     if (argc > 1 && strcmp(argv[1], scenes[i].name) == 0) scenes[i].set_up();
   wipe();
-  puts("ready");
-  fflush(stdout);
-  char byte;
-  if (read(STDIN_FILENO, &byte, 1) > 0) abort();
-  _exit(interrupted);
+  await_input(0);
 }

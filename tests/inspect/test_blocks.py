@@ -1,10 +1,12 @@
 """heapdump block, verify, leaks, holders and pinned sites, on live processes."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
 import unittest
+from pathlib import Path
 
 import support
 from patients import GDB, LEAKS, SCRIPT, Case, answer, function_of, heapdump, leaks_of
@@ -130,6 +132,19 @@ class Manners(Case):
                             os.kill(int(child), signal.SIGKILL)
             support.poll_until(lambda: patient.states() == {"S"})
         self.assertEqual(patient.finish(), 0)
+
+    def test_frames_below_a_handler_still_count(self):
+        self.assertEqual(answer("leaks", self.patient("in_handler").pid)["leaks"], [])
+
+    @support.needs_checks
+    def test_a_process_that_forks_gives_up_the_mappings_for_gcore(self):
+        def mappings(forks):
+            patient = self.patient("forking", forks, mode="guard")
+            return Path(f"/proc/{patient.pid}/maps").read_text().count("\n")
+
+        if [int(part) for part in re.findall(r"\d+", os.uname().release)[:2]] < [6, 13]:
+            self.skipTest("no guard markers")
+        self.assertGreater(mappings("1") - mappings("9"), 300)
 
     def test_a_stopped_process_stays_stopped(self):
         patient = self.patient("sound")

@@ -45,6 +45,16 @@ class FromKernel(CoreCase):
         if support.HAVE_NCURSES:
             self.assertIn("double-free", support.check_output([support.HEAPTOP, "-b", core]))
 
+    def test_the_block_whose_free_killed_it(self):
+        for mode in support.MODES:
+            with self.subTest(mode):
+                patient = self.patient("fatal", mode=mode)
+                core = patient.crash()
+                (error,) = answer("verify", core, status=1)["errors"]
+                self.assertEqual(error["block"]["address"], patient.overflowed)
+                block = answer("block", core, patient.overflowed)["block"]
+                self.assertEqual((block["state"], block["size"]), ("live", 13))
+
     def test_report_page_has_the_leaks(self):
         page = heapdump("report", self.patient("leaky").crash()).stdout
         data = json.loads(re.search(r'<script id="data".*?>(.*?)</script>', page, re.S)[1])

@@ -286,6 +286,28 @@ static void exited(void) {
   pthread_join(start(lose_and_return, malloc(22)), NULL);
 }
 
+static void *lose_and_vanish(void *tid) {
+  lose(88);
+  *(volatile pid_t *)tid = gettid();
+  return NULL;
+}
+
+static void *stand_by(void *unused) {
+  sleep_for_ever();
+  return unused;
+}
+
+// The other thread makes the check run in a tracer, which must not take itself for a fork.
+static void detached(void) {
+  static volatile pid_t tid;
+  start(stand_by, NULL);
+  pthread_attr_t attributes;
+  pthread_attr_init(&attributes);
+  pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
+  pthread_create(&(pthread_t){0}, &attributes, lose_and_vanish, (void *)&tid);
+  while (!tid || tgkill(getpid(), tid, 0) == 0) poll(NULL, 0, 1);
+}
+
 static pthread_t first_thread;
 
 static void *outlive(void *unused) {
@@ -463,6 +485,7 @@ static const struct {
     SCENE(bare_mask),
     SCENE(registers),
     SCENE(exited),
+    SCENE(detached),
     SCENE(first_thread_exits),
     SCENE(given_stack),
     SCENE(fiber_in_block),

@@ -28,6 +28,7 @@ THREADED = {
     "blocked": ((1, 44), (0, 0)),
     "registers": NONE,
     "exited": ((4, 88 + 66 + 11 + 22), (0, 0)),
+    "detached": ((1, 88), (0, 0)),
     "first_thread_exits": ((1, 99), (0, 0)),
     "given_stack": NONE,
     "forked": NONE,

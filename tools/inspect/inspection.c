@@ -32,8 +32,9 @@ static struct block_row block_of(struct context context, const struct answer_blo
   struct block_row row = {.address = record->start,
                           .size = record->size,
                           .state = is_live ? "live" : "freed",
-                          .allocator =
-                              is_live ? allocators[record->family % COUNT_OF(allocators)] : NULL,
+                          .allocator = is_live && !record->busy
+                                           ? allocators[record->family % COUNT_OF(allocators)]
+                                           : NULL,
                           .is_live = is_live,
                           .guarded = record->guarded,
                           .quarantined = record->quarantined,
@@ -264,6 +265,8 @@ bool inspect(struct inspection *inspection, const struct source *source,
              const struct summary *summary, struct question question, progress_listener *listener,
              struct message *failure) {
   const struct answers *answers = &inspection->answers;
+  if (summary->errors.count > 0 && strstr(summary->errors.items->kind, "heap-buffer-"))
+    question.overrun_block = summary->errors.items->block_start;
   if (!ask(&inspection->answers, source, question, listener, failure)) return false;
   inspection->totals = answers->end.items[0];
   for (size_t i = 0; i < answers->module.count; i++)

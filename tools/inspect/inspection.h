@@ -8,7 +8,7 @@ struct block_row {
   uint64_t address;
   uint64_t size; // may be UNKNOWN, like the threads
   const char *state;
-  const char *allocator; // NULL unless it is live
+  const char *allocator; // NULL unless it is live, and not being freed
   bool is_live, guarded, quarantined;
   uint64_t site; // 0 if it has no stack
   uint64_t tid, free_tid;

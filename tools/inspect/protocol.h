@@ -25,10 +25,11 @@ struct question {
   uint64_t address, end, site;
 
   uint64_t anchor;
-  uint32_t pid;     // 0 for a core
-  uint32_t tid;     // a thread through which /proc shows its memory
-  uint32_t is_held; // by a debugger, so that there is no stopping it and no need to
-  uint32_t attempt; // from 1
+  uint64_t overrun_block; // that the last report was about, if it was of that kind
+  uint32_t pid;           // 0 for a core
+  uint32_t tid;           // a thread through which /proc shows its memory
+  uint32_t is_held;       // by a debugger, so that there is no stopping it and no need to
+  uint32_t attempt;       // from 1
 };
 
 #define FOR_EACH_ANSWER(X)                                                                         \
@@ -75,6 +76,7 @@ struct answer_block {
   uint32_t state;       // enum block_state
   uint32_t family;      // of a live one: malloc, new, new[]
   uint32_t guarded, quarantined;
+  uint64_t busy; // free or realloc is at work on it, so that its family is unknown
   uint32_t stack, tid, free_stack, free_tid;
   struct answer_bytes bytes;
 };

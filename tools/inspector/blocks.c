@@ -1,4 +1,5 @@
 // What is at an address, and what is damaged.
+#include "base/options.h"
 #include "core/page/blame.h"
 #include "core/page/walk.h"
 #include "debug/check.h"
@@ -18,6 +19,11 @@ _Static_assert((int)ANSWER_BYTES >= (int)MOST_BYTES_SHOWN, "a report's bytes are
 static void send_block(const struct error_block *found, const struct block *slot) {
   struct answer_block block = answer_about(found);
   block.quarantined = slot && tag_of(slot->state) == SLOT_QUARANTINED;
+  if (slot && tag_of(slot->state) == SLOT_BUSY) {
+    block.state = BLOCK_LIVE;
+    block.busy = true;
+    block.free_stack = block.free_tid = 0;
+  }
   if (slot && (!found->freed || !block_is_sealed(slot))) {
     block.bytes.start = found->start;
     block.bytes.count = image_read(found->start, block.bytes.values, MIN(found->size, FIRST_BYTES));
@@ -112,7 +118,13 @@ static void verify_page(struct survey *survey, struct page *page) {
 }
 
 void answer_damage(const struct question *question) {
-  (void)question;
+  // The free that found an overrun, and ended the program, has changed only the block's state.
+  struct block last;
+  if (options.on_error != ON_ERROR_CONTINUE && block_at(question->overrun_block, &last) &&
+      tag_of(last.state) == SLOT_BUSY) {
+    last.page->cells[last.number].state = with_tag(last.state, SLOT_LIVE);
+    answer_totals.live_blocks++;
+  }
   struct survey survey = {0};
   FOR_EACH_SEGMENT (segment)
     FOR_EACH_PAGE (page, segment) verify_page(&survey, page);

@@ -13,8 +13,12 @@ static void prepare(struct job *job) {
 }
 
 static void print_block(FILE *out, const struct block_row *block) {
-  fputs(block->is_live ? "From " : block->quarantined ? "In quarantine" : "Free for reuse", out);
-  if (block->is_live) fputs(block->allocator, out);
+  fputs(block->allocator     ? "From "
+        : block->is_live     ? "In the hands of free or realloc"
+        : block->quarantined ? "In quarantine"
+                             : "Free for reuse",
+        out);
+  if (block->allocator) fputs(block->allocator, out);
   if (block->guarded) fputs("; guarded", out);
   if (block->site) fprintf(out, "; site %012" PRIx64, block->site);
   fputc('\n', out);
