@@ -1,6 +1,7 @@
 """Limits that all the programs of a machine share. Each test sets them in namespaces of its own."""
 
 import re
+import tempfile
 import unittest
 
 import support
@@ -22,9 +23,12 @@ def shell(script, mode=support.MODES[-1], unshare=ALONE):
     env = {"LIBRARY": support.LIBRARY, "HEAPDUMP": support.HEAPDUMP}
     env["HEAPWARD_OPTIONS"] = f"mode={mode}"
     command = [*unshare, "bash", "-c", f"{PRELUDE}{{ {script}\n}} 2>&1"]
-    with support.start(command, env=env) as process:
-        process.wait(support.TIMEOUT)
-        return process.communicate(timeout=support.TIMEOUT)[0]
+    # A pipe would stay open in the programs that wait.
+    with tempfile.TemporaryFile("w+") as output:
+        with support.start(command, env=env, stdout=output) as process:
+            process.wait(support.TIMEOUT)
+        output.seek(0)
+        return output.read()
 
 
 def can(script, unshare=ALONE):
