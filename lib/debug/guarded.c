@@ -80,7 +80,8 @@ static bool take_slot(struct heap *heap, const struct request *request, size_t a
                  (request->wide_guard ? WIDELY_GUARDED_QUEUES : GUARDED_QUEUES) + (unsigned)pages,
                  block))
     return out_of_guards();
-  if (!guard_open_window(block->room_start, block->room_end - block->room_start)) {
+  if (!guard_open_window(block->room_start, block->room_end - block->room_start,
+                         !request->likely_brief)) {
     free_list_put_back(block->page, block->number, tag_of(block->state));
     return out_of_guards();
   }

@@ -197,6 +197,13 @@ bool policy_picks(struct thread *thread, struct sighting *sighting, size_t size)
   return affords_later(thread, history, blocks, cost);
 }
 
+bool policy_expects_brief_life(stack_id stack) {
+  enum { FEW = 4 };
+  const struct stack_history *history = policy_history(stack);
+  uint32_t guarded = load_relaxed(&history->guarded);
+  return guarded >= FEW && load_relaxed(&history->live) <= (int64_t)(guarded / FEW / FEW);
+}
+
 void policy_count_live(stack_id stack, int32_t change) {
   struct stack_history *history = policy_history(stack);
   add_relaxed(&history->live, change);

@@ -37,6 +37,9 @@ ALWAYS_INLINE bool policy_passes_over(struct sighting *sighting, size_t size) {
 
 bool policy_picks(struct thread *thread, struct sighting *sighting, size_t size);
 
+// Whether the stack has had a few guarded blocks, and freed nearly all of them.
+bool policy_expects_brief_life(stack_id stack);
+
 // For a block that it picked: +1 once it has its guard, and -1 when it is freed.
 void policy_count_live(stack_id stack, int32_t change);
 

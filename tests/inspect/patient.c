@@ -88,6 +88,8 @@ static void sound(void) {
 }
 
 static void leaky(void) {
+  // Such traffic must not use up the guards that gcore can read.
+  for (int i = 0; i < 3000; i++) free(malloc(40));
   sound();
   lose_buffers();
   lose_list();

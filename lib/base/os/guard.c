@@ -2,7 +2,7 @@
 
 #include "base/anchor.h"
 #include "base/libc.h"
-#include "base/options.h"
+
 #include "base/os/os.h"
 #include "base/os/proc.h"
 
@@ -17,9 +17,10 @@ enum { DEFAULT_MAX_MAP_COUNT = 65530, MAPPINGS_PER_SPLIT = 2, HOST_SHARE = 4 };
 
 // gdb's gcore gives up on the rest of a mapping once it meets a marker, and would save none of the
 // heap. So markers get a mapping to themselves, by advice that changes nothing else: always around
-// metadata, in the heap while guards are few, and around the first windows. Each of those costs
-// about 8 microseconds, and 3 more at every fork, so a process that keeps forking gives them up.
-enum { MOST_GUARDS_APART = 2048, WINDOWS_APART = 256, WINDOWS_APART_IN_GUARD_MODE = 4096 };
+// metadata, in the heap while guards are few, and around the first windows, more of them for blocks
+// that are likely to last. Each of those costs about 8 microseconds, and 3 more at every fork, so a
+// process that keeps forking gives them up.
+enum { MOST_GUARDS_APART = 2048, BRIEF_WINDOWS_APART = 128, WINDOWS_APART = 4096 };
 enum { FORKS_BEFORE_REJOINING = 4 };
 
 static bool markers;
@@ -111,16 +112,18 @@ void guard_install_for_ever(uintptr_t start, size_t size) {
 bool guard_remove(uintptr_t start, size_t size) {
   if (!markers) return join_mapping(start, size, true);
   subtract_relaxed(&guards_in_heap, 1);
-  for (size_t i = 0; size > os_page_size && i < COUNT_OF(first_windows); i++)
+  size_t count = min_size(load_relaxed(&windows_apart), WINDOWS_APART);
+  for (size_t i = 0; size > os_page_size && i < count; i++)
     if (load_relaxed(&first_windows[i].start) - start < size)
       store_relaxed(&first_windows[i].start, 0);
   set_apart(start, size, false);
   return remove_markers(start, size);
 }
 
-static void set_window_apart(uintptr_t start, size_t size) {
-  size_t most = options.mode == MODE_GUARD ? WINDOWS_APART_IN_GUARD_MODE : WINDOWS_APART;
-  if (load_relaxed(&windows_apart) >= most) return;
+static void set_window_apart(uintptr_t start, size_t size, bool lasting) {
+  if (load_relaxed(&windows_apart) >= (lasting ? WINDOWS_APART : BRIEF_WINDOWS_APART) ||
+      load_relaxed(&forks) >= FORKS_BEFORE_REJOINING)
+    return;
   size_t index = add_relaxed(&windows_apart, 1) - 1;
   set_apart(start, size, false);
   if (index >= COUNT_OF(first_windows)) return;
@@ -131,16 +134,16 @@ static void set_window_apart(uintptr_t start, size_t size) {
 
 void guard_note_fork(void) {
   if (add_relaxed(&forks, 1) != FORKS_BEFORE_REJOINING) return;
-  store_relaxed(&windows_apart, WINDOWS_APART_IN_GUARD_MODE);
-  for (size_t i = 0; i < COUNT_OF(first_windows); i++) {
+  size_t count = min_size(load_relaxed(&windows_apart), WINDOWS_APART);
+  for (size_t i = 0; i < count; i++) {
     uintptr_t start = load_acquire(&first_windows[i].start);
     if (start) set_apart(start, load_relaxed(&first_windows[i].end) - start, true);
   }
 }
 
-bool guard_open_window(uintptr_t start, size_t size) {
+bool guard_open_window(uintptr_t start, size_t size, bool lasting) {
   if (!markers) return split_mapping(start, size, true);
-  set_window_apart(start, size);
+  set_window_apart(start, size, lasting);
   return remove_markers(start, size);
 }
 

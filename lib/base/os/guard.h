@@ -20,7 +20,7 @@ bool guard_remove(uintptr_t start, size_t size);
 
 // An accessible window inside a guard. False if it stays shut. Closing gives its memory back;
 // with markers, it reads as zero when it is next opened.
-bool guard_open_window(uintptr_t start, size_t size);
+bool guard_open_window(uintptr_t start, size_t size, bool lasting);
 void guard_close_window(uintptr_t start, size_t size);
 
 // In the parent, before a fork.

@@ -175,9 +175,12 @@ bool single_seal(const struct block *block, bool purges) {
   size_t size = block->room_end - block->room_start;
   single->sealed = os_protect(block->room_start, size, false);
   if (!single->sealed || !purges) return single->sealed;
-  os_put_in_core(block->room_start, size, false);
+  os_put_in_core(page->start, page->size, false);
   single->purged = os_purge(page->start, page->size);
-  if (single->purged) FOOTPRINT_SUBTRACT(active_bytes, page->size);
+  if (single->purged)
+    FOOTPRINT_SUBTRACT(active_bytes, page->size);
+  else
+    os_put_in_core(page->start, page->size, true);
   return true;
 }
 
@@ -186,7 +189,7 @@ bool single_unseal(const struct block *block) {
   size_t size = block->room_end - block->room_start;
   // A mapping of its own is about to go.
   if (!single->sealed || !block->page->segment->span.arena) return true;
-  if (single->purged) os_put_in_core(block->room_start, size, true);
+  if (single->purged) os_put_in_core(block->page->start, block->page->size, true);
   return os_protect(block->room_start, size, true);
 }
 

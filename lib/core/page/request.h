@@ -17,7 +17,8 @@ struct request {
   caller_id caller; // for a plain block
   uint8_t weight;   // for a recorded one; see core/page/record.h
   bool wide_guard;
-  bool guard_below; // whatever guard_side says
+  bool likely_brief; // like the other guarded blocks of its stack
+  bool guard_below;  // whatever guard_side says
   bool zeroed;
 };
 
