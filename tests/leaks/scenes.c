@@ -202,7 +202,11 @@ static void *hold_in_call(void *block) {
   void *volatile local = ((struct node *)block)->next;
   ((struct node *)block)->next = NULL;
   sem_post(&ready);
+#ifdef __aarch64__
+  while (epoll_wait(poller, &event, 1, -1) < 0) continue; // the call cannot be restarted there
+#else
   epoll_wait(poller, &event, 1, -1);
+#endif
   abort(); // the check has woken it
   return local;
 }
