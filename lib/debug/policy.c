@@ -200,7 +200,7 @@ bool policy_picks(struct thread *thread, struct sighting *sighting, size_t size)
 bool policy_expects_brief_life(stack_id stack) {
   enum { FEW = 4 };
   const struct stack_history *history = policy_history(stack);
-  uint32_t guarded = load_relaxed(&history->guarded);
+  uint32_t guarded = history ? load_relaxed(&history->guarded) : 0;
   return guarded >= FEW && load_relaxed(&history->live) <= (int64_t)(guarded / FEW / FEW);
 }
 

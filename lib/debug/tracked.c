@@ -47,7 +47,7 @@ static bool take_guarded(struct heap *heap, const struct request *request, stack
   placed.guard_below = request->wide_guard && options.guard_side == GUARD_BOTH && !guarding &&
                        debugging() &&
                        load_relaxed(&policy_history(stack)->guarded) % PERIOD == PERIOD - 1;
-  placed.likely_brief = request->wide_guard && policy_expects_brief_life(stack);
+  placed.likely_brief = policy_expects_brief_life(stack);
   return guarded_take(heap, &placed, block);
 }
 

@@ -120,15 +120,15 @@ class FromGdb(CoreCase):
                 self.check_leaky_core(patient, patient.gcore(), totals)
 
     def test_more_guarded_blocks_than_gcore_can_read(self):
-        patient = self.patient("many", "5000", mode="guard")
+        patient = self.patient("many", "9000", mode="guard")
         verdict = answer("verify", core := patient.gcore())
         self.assertEqual(verdict["errors"], [])
         # Older kernels have no markers, and a newer gdb may step over them.
         if verdict["inspection"]["missing_blocks"]:
             self.assert_refused(heapdump("leaks", core), "use 'heapward core FILE' in gdb")
         core = patient.gcore("heapward core")
-        self.assertEqual(sum(leak[2] for leak in leaks_of(core)), 2500)
+        self.assertEqual(sum(leak[2] for leak in leaks_of(core)), 4500)
         commands = ["-ex", "heapward block registry->next", "-ex", "heapward verify"]
         output = support.check_output([*GDB, "-x", SCRIPT, *commands, patient_program(), core])
         self.assertIn("is the start of a live 24-byte block", output)
-        self.assertIn("No damage in 5,000 live blocks", output)
+        self.assertIn("No damage in 9,000 live blocks", output)

@@ -3,6 +3,7 @@
 #include "base/anchor.h"
 #include "base/libc.h"
 
+#include "base/options.h"
 #include "base/os/os.h"
 #include "base/os/proc.h"
 
@@ -20,7 +21,8 @@ enum { DEFAULT_MAX_MAP_COUNT = 65530, MAPPINGS_PER_SPLIT = 2, HOST_SHARE = 4 };
 // metadata, in the heap while guards are few, and around the first windows, more of them for blocks
 // that are likely to last. Each of those costs about 8 microseconds, and 3 more at every fork, so a
 // process that keeps forking gives them up.
-enum { MOST_GUARDS_APART = 2048, BRIEF_WINDOWS_APART = 128, WINDOWS_APART = 4096 };
+enum { MOST_GUARDS_APART = 2048, BRIEF_WINDOWS_APART = 128 };
+enum { LASTING_WINDOWS_APART = 2048, WINDOWS_APART = 8192 }; // the second in guard mode
 enum { FORKS_BEFORE_REJOINING = 4 };
 
 static bool markers;
@@ -121,7 +123,8 @@ bool guard_remove(uintptr_t start, size_t size) {
 }
 
 static void set_window_apart(uintptr_t start, size_t size, bool lasting) {
-  if (load_relaxed(&windows_apart) >= (lasting ? WINDOWS_APART : BRIEF_WINDOWS_APART) ||
+  size_t most = options.mode == MODE_GUARD ? WINDOWS_APART : LASTING_WINDOWS_APART;
+  if (load_relaxed(&windows_apart) >= (lasting ? most : BRIEF_WINDOWS_APART) ||
       load_relaxed(&forks) >= FORKS_BEFORE_REJOINING)
     return;
   size_t index = add_relaxed(&windows_apart, 1) - 1;
