@@ -85,6 +85,12 @@ static void show_thread_bytes(const struct thread *thread, size_t bytes) {
   if (thread->shown) store_relaxed(&thread->shown->quarantined_bytes, bytes);
 }
 
+// `poisoned` and `warm` share one limit, of which each may count on half. The lock is held.
+static size_t share_of(const struct queue *queue, size_t limit) {
+  size_t others = queue == &poisoned ? warm.bytes : queue == &warm ? poisoned.bytes : 0;
+  return limit - min_size(others, limit / 2);
+}
+
 // Adds `batch`, if any, and returns the oldest one if all of them come to more than `limit`.
 static struct quarantine_batch *exchange(struct quarantine_batch *batch, size_t limit, bool *more) {
   lock_acquire(&lock);
@@ -92,6 +98,7 @@ static struct quarantine_batch *exchange(struct quarantine_batch *batch, size_t 
     append(&poisoned, batch);
     poisoned.bytes += batch->bytes;
   }
+  limit = share_of(&poisoned, limit);
   struct quarantine_batch *oldest = poisoned.bytes > limit ? poisoned.oldest : NULL;
   if (oldest) {
     ASSERT(poisoned.bytes >= oldest->bytes);
@@ -155,7 +162,7 @@ static uintptr_t pop(struct queue *queue, size_t limit, uintptr_t spared) {
   uintptr_t entry = 0;
   lock_acquire(&lock);
   struct quarantine_batch *batch = queue->oldest;
-  if (batch && queue->bytes > limit && batch->blocks[batch->first] != spared) {
+  if (batch && queue->bytes > share_of(queue, limit) && batch->blocks[batch->first] != spared) {
     entry = batch->blocks[batch->first++];
     queue->bytes -= min_size(weight_of(queue, entry), queue->bytes);
     if (batch->first == batch->end) {

@@ -39,6 +39,15 @@ static void grow_by_element(void) {
   CHECK(copied < 400 * (size_t)COUNT);
 }
 
+// Small and big blocks share the quarantine's 16 MiB.
+static void freed_blocks_of_both_kinds(void) {
+  for (size_t i = 0; i < 400; i++) {
+    free(filled(200 * KiB));
+    for (size_t j = 0; j < 200; j++) free(filled(1000));
+  }
+  CHECK(resident() < 32 * MiB);
+}
+
 static pthread_barrier_t asleep;
 
 static void *fall_asleep(void) {
@@ -104,6 +113,7 @@ static void threads_that_wake_again(void) {
     for (; pthread_tryjoin_np(threads[i], NULL) != 0; usleep(2000)) churn(100);
 }
 
-SCENES(SCENE(untouched_buffers), SCENE(rising_sizes), SCENE(grow_by_element), SCENE(sleeping_owner),
-       SCENE(idle_threads), SCENE(threads_that_wake_again))
+SCENES(SCENE(untouched_buffers), SCENE(rising_sizes), SCENE(grow_by_element),
+       SCENE(freed_blocks_of_both_kinds), SCENE(sleeping_owner), SCENE(idle_threads),
+       SCENE(threads_that_wake_again))
 // NOLINTEND(clang-analyzer-unix.Malloc)
