@@ -1,5 +1,5 @@
 // Bad accesses by the program's own code, after traffic that might have used up the guards.
-#include "../hosts/scenes/host.h"
+#include "../hosts/scenarios/host.h"
 
 // NOLINTBEGIN(clang-analyzer-*,misc-no-recursion): the bugs are the point.
 enum { SIZE = 48, MANY = 200000 };
@@ -101,8 +101,8 @@ static void write_to_a_freed_table_of_zeros(void) {
   block[20000] = 0;
 }
 
-SCENES(SCENE(behind_a_hot_wrapper), SCENE(after_recursion), SCENE(after_a_hoarder),
-       SCENE(after_many_forks), SCENE(long_after_free), SCENE(after_realloc_by_nothing),
-       SCENE(on_every_hundredth_pass), SCENE(a_row_too_far),
-       SCENE(stale_pointer_to_a_reused_address), SCENE(write_to_a_freed_table_of_zeros))
+SCENARIOS(SCENARIO(behind_a_hot_wrapper), SCENARIO(after_recursion), SCENARIO(after_a_hoarder),
+          SCENARIO(after_many_forks), SCENARIO(long_after_free), SCENARIO(after_realloc_by_nothing),
+          SCENARIO(on_every_hundredth_pass), SCENARIO(a_row_too_far),
+          SCENARIO(stale_pointer_to_a_reused_address), SCENARIO(write_to_a_freed_table_of_zeros))
 // NOLINTEND(clang-analyzer-*,misc-no-recursion)

@@ -1,5 +1,5 @@
 // What secure mode has to explain, estimate or keep to itself.
-#include "../hosts/scenes/host.h"
+#include "../hosts/scenarios/host.h"
 
 #include <malloc.h>
 #include <set>
@@ -80,7 +80,8 @@ static void hold_fifty_megabytes_twice() {
   }
 }
 
-SCENES(SCENE(free_a_copy_twice), SCENE(overflow_an_array), SCENE(write_to_the_middle_after_free),
-       SCENE(write_after_a_rush), SCENE(read_after_free), SCENE(look_for_a_canary),
-       SCENE(hold_fifty_megabytes_twice))
+SCENARIOS(SCENARIO(free_a_copy_twice), SCENARIO(overflow_an_array),
+          SCENARIO(write_to_the_middle_after_free), SCENARIO(write_after_a_rush),
+          SCENARIO(read_after_free), SCENARIO(look_for_a_canary),
+          SCENARIO(hold_fifty_megabytes_twice))
 // NOLINTEND(clang-analyzer-*)

@@ -159,12 +159,12 @@ class Tools(AppTest):
 
     @support.needs_program("clang++")
     def test_clang(self):
-        source = support.SOURCE_DIR / "tests/hosts/scenes/plugin.cc"
+        source = support.SOURCE_DIR / "tests/hosts/scenarios/plugin.cc"
         self.compare_output(["clang++", "-O2", "-S", "-o", "-", source])
 
     @support.needs_program("gdb")
     def test_gdb(self):
-        program = support.compile_program("tests/hosts/scenes/stacks.c")
+        program = support.compile_program("tests/hosts/scenarios/stacks.c")
         steps = ["set debuginfod enabled off", "break fiber", "run", "print running", "kill"]
         command = ["gdb", "--batch", "--nx", *(f"--eval-command={step}" for step in steps)]
         command += ["--args", program, "fibers_on_heap_stacks"]
@@ -173,7 +173,7 @@ class Tools(AppTest):
     @support.needs_program("vim")
     def test_vim(self):
         steps = ["syntax on", r"%s/\v(\w+)_(\w+)/\2_\1/g", "normal gg=G", "sort", "%print", "quit!"]
-        source = support.SOURCE_DIR / "tests/hosts/scenes/signals.c"
+        source = support.SOURCE_DIR / "tests/hosts/scenarios/signals.c"
         self.compare_output(["vim", "-Nnes", "-u", "NONE", *(f"+{step}" for step in steps), source])
 
     @support.needs_program("chromium")

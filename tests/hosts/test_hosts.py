@@ -11,7 +11,7 @@ ADDRESS_LIMIT = 512 << 20
 
 
 def build(name, *flags):
-    return support.compile_program(f"tests/hosts/scenes/{name}", *flags)
+    return support.compile_program(f"tests/hosts/scenarios/{name}", *flags)
 
 
 def shared(name, *flags):
@@ -27,7 +27,7 @@ def complaints(result):
     return [line for line in result.stderr.splitlines() if "the checks of mode=debug" not in line]
 
 
-def scenes_of(program):
+def scenarios_of(program):
     names = support.check_output([program]).split()
     assert names
     return names
@@ -38,13 +38,13 @@ def limit_address_space():
 
 
 class Hosts(unittest.TestCase):
-    def play(self, program, scenes=None, modes=(None, *support.MODES), options="", **popen):
-        for scene in scenes or scenes_of(program):
+    def play(self, program, scenarios=None, modes=(None, *support.MODES), options="", **popen):
+        for scenario in scenarios or scenarios_of(program):
             for mode in modes:
-                with self.subTest(scene=scene, mode=mode or "glibc"):
-                    result = support.run([program, scene], mode, options, **popen)
+                with self.subTest(scenario=scenario, mode=mode or "glibc"):
+                    result = support.run([program, scenario], mode, options, **popen)
                     if result.returncode == SKIPPED:
-                        self.skipTest(f"this system does not allow {scene}")
+                        self.skipTest(f"this system does not allow {scenario}")
                     outcome = (result.returncode, complaints(result))
                     self.assertEqual(outcome, (0, []), result.stderr)
 
@@ -74,8 +74,8 @@ class Hosts(unittest.TestCase):
         self.play(build("limits.c"))
 
     def test_address_limit_from_the_start(self):
-        scenes = ["out_of_memory", "freed_address_space_is_the_hosts", "many_threads"]
-        self.play(build("limits.c"), scenes, support.MODES, preexec_fn=limit_address_space)
+        scenarios = ["out_of_memory", "freed_address_space_is_the_hosts", "many_threads"]
+        self.play(build("limits.c"), scenarios, support.MODES, preexec_fn=limit_address_space)
 
     def test_sealed_mappings(self):
         self.play(build("sealed.c"))
@@ -105,20 +105,20 @@ class Hosts(unittest.TestCase):
 
     @support.needs_checks
     def test_without_guard_markers(self):
-        for name, scenes in {
+        for name, scenarios in {
             "limits.c": ["lock_all", "out_of_memory"],
             "processes.c": ["fork_among_threads"],
             "signals.c": ["faults_on_own_blocks", "protected_blocks_at_exit"],
         }.items():
-            self.play(build(name), scenes, ["guard"], "guard_markers=0")
+            self.play(build(name), scenarios, ["guard"], "guard_markers=0")
 
     @support.needs_checks
     def test_faults_are_still_reported(self):
         program = build("faults.c")
-        for scene in scenes_of(program):
-            with self.subTest(scene=scene):
-                result = support.run([program, scene], "guard", "symbolize=0")
+        for scenario in scenarios_of(program):
+            with self.subTest(scenario=scenario):
+                result = support.run([program, scenario], "guard", "symbolize=0")
                 if result.returncode == SKIPPED:
-                    self.skipTest(f"this system does not allow {scene}")
+                    self.skipTest(f"this system does not allow {scenario}")
                 self.assertIn("ERROR: heap-use-after-free", result.stderr)
                 self.assertEqual(result.returncode, -signal.SIGABRT)

@@ -25,8 +25,8 @@ Site = namedtuple("Site", "id allocations frames")
 
 
 @functools.cache
-def scenes(*flags):
-    return support.compile_program(f"{FOLDER}/scenes.c", "-fPIE", "-pie", *(flags or OPTIMIZED))
+def scenarios(*flags):
+    return support.compile_program(f"{FOLDER}/scenarios.c", "-fPIE", "-pie", *(flags or OPTIMIZED))
 
 
 def plugin(frame_bytes):
@@ -70,12 +70,12 @@ class StackTest(unittest.TestCase):
         self.output = self.run_quietly(command, f"dump_at_exit={snapshot}:{options}", **keywords)
         return [site for site in read_sites(snapshot) if through in functions(site.frames[:2])]
 
-    def check_scene(self, scene, expected, distinct=1):
-        """The scene's own functions in each stack are `expected`, however it is compiled."""
+    def check_scenario(self, scenario, expected, distinct=1):
+        """The scenario's own functions in each stack are `expected`, however it is compiled."""
         for flags in (OPTIMIZED, ("-O0",)):
             with self.subTest(flags=flags):
-                program = scenes(*flags)
-                sites = self.sites([program, scene])
+                program = scenarios(*flags)
+                sites = self.sites([program, scenario])
                 self.assertEqual(len(sites), distinct)
                 for site in sites:
                     self.assertGreaterEqual(site.allocations, ROUNDS)
@@ -86,32 +86,32 @@ class StackTest(unittest.TestCase):
 class Frames(StackTest):
     def test_alloca_and_variable_arrays(self):
         inner = ["allocate", "inner_alloca", "outer_array", "variable_frames"]
-        self.check_scene("variable_frames", [*inner, "main", "_start"], distinct=2)
+        self.check_scenario("variable_frames", [*inner, "main", "_start"], distinct=2)
 
     def test_realigned_stack(self):
-        self.check_scene("realigned", ["allocate", "realigned_frame", "realigned", "main", "_start"])
+        self.check_scenario("realigned", ["allocate", "realigned_frame", "realigned", "main", "_start"])
 
     def test_huge_frame(self):
-        self.check_scene("huge_frame", ["allocate", "huge_frame", "main", "_start"])
+        self.check_scenario("huge_frame", ["allocate", "huge_frame", "main", "_start"])
 
     def test_signal_handlers_on_both_stacks(self):
-        self.check_scene("signals", ["allocate", "handler", "signals", "main", "_start"])
+        self.check_scenario("signals", ["allocate", "handler", "signals", "main", "_start"])
 
     def test_fibers(self):
-        self.check_scene("fibers", ["allocate", "plain"])
+        self.check_scenario("fibers", ["allocate", "plain"])
 
     def test_smallest_thread_stack(self):
-        self.check_scene("small_thread", ["allocate", "small_thread_main"])
+        self.check_scenario("small_thread", ["allocate", "small_thread_main"])
 
     def test_generated_code_ends_the_stack(self):
-        self.check_scene("generated_code", ["allocate", "generated"])
+        self.check_scenario("generated_code", ["allocate", "generated"])
 
     def test_wrong_unwind_data_reads_nothing_unmapped(self):
-        self.check_scene("wrong_unwind_data", ["allocate", "liar"])
+        self.check_scenario("wrong_unwind_data", ["allocate", "liar"])
 
     def test_another_library_at_the_same_address(self):
         paths = [str(plugin(256)), str(plugin(384))]
-        sites = self.sites([scenes(), "plugins", *paths, *paths])
+        sites = self.sites([scenarios(), "plugins", *paths, *paths])
         self.assertEqual(len(set(self.output.split())), 1, "not at the same address")
         self.assertCountEqual([site.frames[1].module for site in sites], paths)
         for site in sites:
@@ -120,36 +120,36 @@ class Frames(StackTest):
 
     def test_relative_path_after_chdir(self):
         path = plugin(256)
-        (site,) = self.sites([scenes(), "plugins", f"./{path.name}"], cwd=path.parent)
+        (site,) = self.sites([scenarios(), "plugins", f"./{path.name}"], cwd=path.parent)
         self.assertEqual(site.frames[1].module, str(path))
 
     def test_before_our_constructor(self):
         early = support.compile_program(f"{FOLDER}/early.c", *SHARED)
-        command = [scenes("-Wl,--no-as-needed", early), "plain"]
+        command = [scenarios("-Wl,--no-as-needed", early), "plain"]
         (site,) = self.sites(command, through="early_constructor")
         self.assertEqual(site.allocations, 300)
         self.assertIn("/ld-", site.frames[1].module)
 
 
 class SiteIds(StackTest):
-    def site_id(self, program, scene="plain", **keywords):
-        (site,) = self.sites([program, scene], **keywords)
+    def site_id(self, program, scenario="plain", **keywords):
+        (site,) = self.sites([program, scenario], **keywords)
         return site.id
 
     def test_the_same_in_every_run(self):
-        moved = shutil.copy(scenes(), self.scratch / "renamed")
-        ids = {self.site_id(program) for program in (scenes(), scenes(), moved)}
-        ids.add(self.site_id(scenes(), mode="guard", options="stack_depth=64"))
+        moved = shutil.copy(scenarios(), self.scratch / "renamed")
+        ids = {self.site_id(program) for program in (scenarios(), scenarios(), moved)}
+        ids.add(self.site_id(scenarios(), mode="guard", options="stack_depth=64"))
         self.assertEqual(len(ids), 1)
-        self.assertNotIn(self.site_id(scenes(), "fibers"), ids)
+        self.assertNotIn(self.site_id(scenarios(), "fibers"), ids)
 
     def test_generated_code_does_not_change_it(self):
-        self.assertEqual(*(self.site_id(scenes(), "generated_code") for _ in range(2)))
+        self.assertEqual(*(self.site_id(scenarios(), "generated_code") for _ in range(2)))
 
 
 class Hosts(StackTest):
     def test_no_descriptor_symbol_or_error_shows(self):
-        self.run_quietly([scenes(), "unnoticed"])
+        self.run_quietly([scenarios(), "unnoticed"])
 
     def test_no_other_library_is_loaded(self):
         def libraries(mode):
@@ -160,11 +160,11 @@ class Hosts(StackTest):
         self.assertEqual(libraries("debug"), libraries(None))
 
     def test_little_stack(self):
-        used = int(self.run_quietly([scenes(), "stack_use"]))
+        used = int(self.run_quietly([scenarios(), "stack_use"]))
         self.assertLess(used, 6144 if platform.machine() == "x86_64" else 10240)
 
     def test_fork_beside_threads_in_the_loader(self):
-        self.run_quietly([scenes(), "forks", plugin(256), plugin(384)])
+        self.run_quietly([scenarios(), "forks", plugin(256), plugin(384)])
 
     def test_host_with_its_own_libunwind(self):
         libraries = (f"-lunwind-{platform.machine()}", "-lunwind")
@@ -172,7 +172,7 @@ class Hosts(StackTest):
 
     def test_host_finds_its_own_library_of_the_same_name(self):
         beside_itself = "-Wl,--enable-new-dtags,-rpath,$ORIGIN"
-        program = shutil.copy(scenes(*OPTIMIZED, beside_itself), self.scratch)
+        program = shutil.copy(scenarios(*OPTIMIZED, beside_itself), self.scratch)
         for name in ("liblzma.so.5", "libunwind.so.8", LIBUNWIND):
             shutil.copy(plugin(256), self.scratch / name)
             self.run_quietly([program, "namesake", name])
@@ -209,12 +209,12 @@ class AgainstLibunwind(StackTest):
         self.check(job.command, job.env)
 
     def test_frames_of_varying_size(self):
-        for scene in ("variable_frames", "realigned"):
-            self.check([scenes(), scene], at_least=4 * ROUNDS)
+        for scenario in ("variable_frames", "realigned"):
+            self.check([scenarios(), scenario], at_least=4 * ROUNDS)
 
     def test_more_stacks_than_the_cache_first_holds(self):
         for depth in (4, 16, 64):
-            self.check([scenes(), "branching"], depth=depth, at_least=1024 * ROUNDS)
+            self.check([scenarios(), "branching"], depth=depth, at_least=1024 * ROUNDS)
 
     def test_python(self):
         self.check_job("python")

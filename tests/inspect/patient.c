@@ -1,4 +1,4 @@
-// A program with a known heap. It sets up the scene that its first argument names, prints the
+// A program with a known heap. It sets up the scenario that its first argument names, prints the
 // addresses that a test needs as NAME=VALUE, and then "ready". A line of input makes it abort, and
 // the end of the input makes it exit.
 #include <pthread.h>
@@ -235,15 +235,15 @@ int main(int argc, char **argv) {
   static const struct {
     const char *name;
     void (*set_up)(void);
-  } scenes[] = {
+  } scenarios[] = {
       {"sound", sound}, {"leaky", leaky}, {"damaged", damaged},       {"neighbours", neighbours},
       {"flood", flood}, {"many", many},   {"sparse", sparse},         {"twice_freed", twice_freed},
       {"busy", busy},   {"fatal", fatal}, {"in_handler", in_handler}, {"forking", forking}};
   static char output[BUFSIZ];
   setvbuf(stdout, output, _IOFBF, sizeof output);
   count = argc > 2 ? strtoul(argv[2], NULL, 10) : 0;
-  for (size_t i = 0; i < sizeof scenes / sizeof *scenes; i++)
-    if (argc > 1 && strcmp(argv[1], scenes[i].name) == 0) scenes[i].set_up();
+  for (size_t i = 0; i < sizeof scenarios / sizeof *scenarios; i++)
+    if (argc > 1 && strcmp(argv[1], scenarios[i].name) == 0) scenarios[i].set_up();
   wipe();
   await_input(0);
 }

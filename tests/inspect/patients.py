@@ -16,7 +16,7 @@ import support
 GDB = ["gdb", "-nx", "-batch", "-iex", "set debuginfod enabled off"]
 SCRIPT = support.BUILD_DIR / "heapward-gdb.py"
 RICHEST_MODE = "debug" if support.SECURE else "secure"
-# What the scene "leaky" loses: the kind, the bytes, the blocks and the function.
+# What the scenario "leaky" loses: the kind, the bytes, the blocks and the function.
 LEAKS = [("direct", 1000, 10, "lose_buffers"), ("direct", 48, 1, "lose_list")]
 LEAKS += [("indirect", 72, 3, "new_node")]
 
@@ -109,9 +109,9 @@ class Case(unittest.TestCase):
         self.addCleanup(self.resources.close)
         self.folder = Path(self.resources.enter_context(tempfile.TemporaryDirectory()))
 
-    def patient(self, *scene, mode=RICHEST_MODE, options="", before=(), program=None):
+    def patient(self, *scenario, mode=RICHEST_MODE, options="", before=(), program=None):
         folder = Path(tempfile.mkdtemp(dir=self.folder))
-        command = [*before, program or patient_program(), *scene]
+        command = [*before, program or patient_program(), *scenario]
         started = support.start(command, mode, options, cwd=folder, preexec_fn=prepare_patient)
         return Patient(self.resources.enter_context(started), folder)
 

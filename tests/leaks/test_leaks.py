@@ -1,4 +1,4 @@
-"""The leak check finds exactly what each scene of scenes.c leaks, in every mode."""
+"""The leak check finds exactly what each scenario of scenarios.c leaks, in every mode."""
 
 import json
 import tempfile
@@ -35,11 +35,11 @@ THREADED = {
 }
 
 
-def play(scene, mode, *denied, options="log_format=json:symbolize=0", **env):
+def play(scenario, mode, *denied, options="log_format=json:symbolize=0", **env):
     plugin = support.compile_program("tests/leaks/plugin.c", "-shared", "-fPIC")
-    program = support.compile_program("tests/leaks/scenes.c", "-Wl,-z,now")
+    program = support.compile_program("tests/leaks/scenarios.c", "-Wl,-z,now")
     env["PLUGIN"] = str(plugin)
-    return support.run([program, scene, *denied], mode, f"leaks=1:{options}", env=env)
+    return support.run([program, scenario, *denied], mode, f"leaks=1:{options}", env=env)
 
 
 class Leaks(unittest.TestCase):
@@ -53,29 +53,29 @@ class Leaks(unittest.TestCase):
         self.assertEqual(found, expected, result.stderr)
         return total
 
-    def assert_scenes(self, scenes, *denied):
-        for scene, expected in scenes.items():
+    def assert_scenarios(self, scenarios, *denied):
+        for scenario, expected in scenarios.items():
             for mode in support.MODES:
-                with self.subTest(scene=scene, mode=mode):
-                    self.assert_leaks(play(scene, mode, *denied), expected)
+                with self.subTest(scenario=scenario, mode=mode):
+                    self.assert_leaks(play(scenario, mode, *denied), expected)
 
     def test_one_thread(self):
-        self.assert_scenes(ALONE)
+        self.assert_scenarios(ALONE)
 
     def test_threads(self):
-        self.assert_scenes({**THREADED, "bare_mask": ((1, 55), (0, 0))})
+        self.assert_scenarios({**THREADED, "bare_mask": ((1, 55), (0, 0))})
 
     def test_threads_without_ptrace(self):
-        self.assert_scenes(THREADED, "ptrace")
+        self.assert_scenarios(THREADED, "ptrace")
 
     def test_process_that_cannot_be_dumped(self):
-        scenes = {"list": ALONE["list"], "globals": NONE, "registers": NONE}
-        self.assert_scenes({**scenes, "exited": THREADED["exited"]}, "dumping")
+        scenarios = {"list": ALONE["list"], "globals": NONE, "registers": NONE}
+        self.assert_scenarios({**scenarios, "exited": THREADED["exited"]}, "dumping")
 
     def test_threads_that_run_on(self):
         for _ in range(3):
-            self.assert_scenes({"busy": NONE})
-            self.assert_scenes({"busy": NONE}, "ptrace")
+            self.assert_scenarios({"busy": NONE})
+            self.assert_scenarios({"busy": NONE}, "ptrace")
 
     def test_on_demand_while_threads_run(self):
         for mode, *denied in [(support.MODES[-1],), ("secure",), ("secure", "ptrace")]:
@@ -101,7 +101,7 @@ class Leaks(unittest.TestCase):
 
     def test_off_by_default(self):
         self.assert_leaks(play("plain", "secure", options="leaks=0"), NONE)
-        program = support.compile_program("tests/leaks/scenes.c", "-Wl,-z,now")
+        program = support.compile_program("tests/leaks/scenarios.c", "-Wl,-z,now")
         self.assert_leaks(support.run([program, "plain"], "secure"), NONE)
 
     def test_output_is_saved_and_status_chosen(self):
@@ -127,7 +127,7 @@ class Leaks(unittest.TestCase):
     def test_groups_by_stack(self):
         text = play("plain", "debug", options="").stderr
         self.assertEqual(text.count("ERROR: memory-leak"), 4)
-        self.assertRegex(text, r"(?s)direct leak of 300 bytes in 3 blocks.* lose .*scenes.c:\d+")
+        self.assertRegex(text, r"(?s)direct leak of 300 bytes in 3 blocks.* lose .*scenarios.c:\d+")
 
     @support.needs_checks
     @support.needs_libdw

@@ -130,15 +130,15 @@ int main(int argc, char **argv) {
   static const struct {
     const char *name;
     void (*run)(void);
-  } scenes[] = {{"leaks-at-exit", leaks_at_exit},
-                {"leaks-on-demand", leaks_on_demand},
-                {"many-leaks", many_leaks},
-                {"addresses", addresses},
-                {"hook", hook},
-                {"recursion", recursion},
-                {"slow-helper", slow_helper},
-                {"race", race},
-                {"ring", ring}};
+  } scenarios[] = {{"leaks-at-exit", leaks_at_exit},
+                   {"leaks-on-demand", leaks_on_demand},
+                   {"many-leaks", many_leaks},
+                   {"addresses", addresses},
+                   {"hook", hook},
+                   {"recursion", recursion},
+                   {"slow-helper", slow_helper},
+                   {"race", race},
+                   {"ring", ring}};
   os_init();
   options_init(argc > 2 ? argv[2] : NULL);
   guard_init(true);
@@ -146,8 +146,8 @@ int main(int argc, char **argv) {
   region_init();
   sites_init();
   report_init();
-  for (size_t i = 0; argc > 1 && i < COUNT_OF(scenes); i++)
-    if (strcmp(argv[1], scenes[i].name) == 0) scenes[i].run();
+  for (size_t i = 0; argc > 1 && i < COUNT_OF(scenarios); i++)
+    if (strcmp(argv[1], scenarios[i].name) == 0) scenarios[i].run();
   report_finish();
   return 0;
 }

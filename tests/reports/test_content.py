@@ -6,12 +6,12 @@ import pty
 import shutil
 import signal
 
-import report_scenes
+import report_scenarios
 import support
-from report_scenes import line_of, program
+from report_scenarios import line_of, program
 
 
-class Wording(report_scenes.SceneTest):
+class Wording(report_scenarios.ScenarioTest):
     def test_each_kind_has_its_sentence(self):
         block = "13-byte block"
         for (words, kind), sentence in {
@@ -29,7 +29,7 @@ class Wording(report_scenes.SceneTest):
                 "operator delete called with size 8 on a 24-byte block",
         }.items():
             with self.subTest(words):
-                heading, second = self.scene(words, "symbolize=0").stderr.splitlines()[:2]
+                heading, second = self.scenario(words, "symbolize=0").stderr.splitlines()[:2]
                 self.assertRegex(heading, rf"^==\d+== heapward: ERROR: {kind}$")
                 self.assertEqual(second, sentence)
 
@@ -51,33 +51,33 @@ class Wording(report_scenes.SceneTest):
                 self.assertIn(phrase, " ".join([record["summary"], *record.get("notes", [])]))
 
     def test_the_damage_is_marked(self):
-        report = self.scene("scribble 13").stderr
+        report = self.scenario("scribble 13").stderr
         self.assertRegex(report, r"(?m)^    0x\w+0 .*\[78\].*\|.{13}x..\|$")
 
     def test_damage_up_to_the_edge_of_the_slot_may_be_longer(self):
-        report = self.scene("scribble 15", mode="secure").stderr
+        report = self.scenario("scribble 15", mode="secure").stderr
         self.assertIn("\nat least 1 byte written 2 bytes after the end", report)
 
     def test_an_unrelated_finder_comes_last(self):
-        self.assertRegex(self.scene("write-after-free").stderr, r"(?s)allocated by.*Found later by")
-        self.assertRegex(self.scene("scribble 13").stderr, r"(?s)Found later by.*allocated by")
+        self.assertRegex(self.scenario("write-after-free").stderr, r"(?s)allocated by.*Found later by")
+        self.assertRegex(self.scenario("scribble 13").stderr, r"(?s)Found later by.*allocated by")
 
     def test_json_holds_the_facts(self):
         (record,) = self.records("scribble 14")
         facts = [record[key] for key in ("type", "size", "offset", "length", "access", "found")]
         self.assertEqual(facts, ["error", 13, 14, 1, "write", "later"])
         self.assertEqual(record["here"]["thread"], record["pid"])
-        self.assertEqual(record["allocated"]["thread_name"], "scenes")
+        self.assertEqual(record["allocated"]["thread_name"], "scenarios")
         place = int(record["address"], 16) - int(record["memory"]["start"], 16)
         self.assertEqual(bytes.fromhex(record["memory"]["bytes"])[place], ord("x"))
 
     def test_a_thread_name_stays_text(self):
-        self.assertIn(r'"w\x1b[1m"\xff\x0a":', self.scene("named-thread").stderr)
+        self.assertIn(r'"w\x1b[1m"\xff\x0a":', self.scenario("named-thread").stderr)
         (record,) = self.records("named-thread")
         self.assertEqual(record["here"]["thread_name"], 'w\x1b[1m"\ufffd\n')
 
     def test_secure_mode_points_to_debug_mode(self):
-        report = self.scene("double-free", mode="secure").stderr
+        report = self.scenario("double-free", mode="secure").stderr
         self.assertTrue(report.endswith("HEAPWARD_OPTIONS=mode=debug\n"), report)
 
     @support.needs_libdw
@@ -89,7 +89,7 @@ class Wording(report_scenes.SceneTest):
             ("write-after-free", "", "stale"),
         ]:
             with self.subTest(words):
-                *_, launcher, _, variable = self.scene(words).stderr.splitlines()
+                *_, launcher, _, variable = self.scenario(words).stderr.splitlines()
                 self.assertRegex(variable, rf"^ +HEAPWARD_OPTIONS=guard_site=\w{{12}}{extra}$")
                 (record,) = self.records(words, variable.partition("=")[2])
                 self.assertEqual(record["found"], "instruction")
@@ -100,7 +100,7 @@ class Wording(report_scenes.SceneTest):
     def on_terminal(self, **env):
         master, slave = pty.openpty()
         self.addCleanup(os.close, master)
-        self.scene("stray null", "stack_depth=1:symbolize=0", env=env, stderr=slave)
+        self.scenario("stray null", "stack_depth=1:symbolize=0", env=env, stderr=slave)
         os.close(slave)
         shown = b""
         with contextlib.suppress(OSError):
@@ -113,40 +113,40 @@ class Wording(report_scenes.SceneTest):
         self.assertIn(b"\x1b[1;31m", self.on_terminal(TERM="xterm"))
         self.assertNotIn(b"\x1b", self.on_terminal(TERM="xterm", NO_COLOR="1"))
         self.assertNotIn(b"\x1b", self.on_terminal(TERM="dumb"))
-        self.assertNotIn("\x1b", self.scene("double-free").stderr)
+        self.assertNotIn("\x1b", self.scenario("double-free").stderr)
 
 
 @support.needs_libdw
-class Names(report_scenes.SceneTest):
+class Names(report_scenarios.ScenarioTest):
     def with_library(self, library):
-        return self.scene("double-free", env={"LD_PRELOAD": str(library)}).stderr
+        return self.scenario("double-free", env={"LD_PRELOAD": str(library)}).stderr
 
     def test_stacks_are_inlined_demangled_and_end_at_main(self):
         freeing = (
-            rf"    #0 inlined_free.* \S+scenes.cc:{line_of('free')} \(inlined\)\n"
-            rf"    #1 release\(void\*\) \S+scenes.cc:{line_of('release')}\n.*\n    #3 main .*\n"
+            rf"    #0 inlined_free.* \S+scenarios.cc:{line_of('free')} \(inlined\)\n"
+            rf"    #1 release\(void\*\) \S+scenarios.cc:{line_of('release')}\n.*\n    #3 main .*\n"
         )
         self.assertRegex(
-            self.scene("double-free").stderr,
-            rf'In a call to free by thread \d+ "scenes":\n{freeing}\n'
+            self.scenario("double-free").stderr,
+            rf'In a call to free by thread \d+ "scenarios":\n{freeing}\n'
             rf"The block was freed by .*\n{freeing}\nThe block was allocated by .*\n"
-            rf"    #0 shop::Stock::make\(unsigned long\) \S+scenes.cc:{line_of('allocate')}\n",
+            rf"    #0 shop::Stock::make\(unsigned long\) \S+scenarios.cc:{line_of('allocate')}\n",
         )
 
     def test_code_with_lines_gets_no_advice_to_add_them(self):
-        self.assertNotRegex(self.scene("write-after-free").stderr, r"with\s-g")
+        self.assertNotRegex(self.scenario("write-after-free").stderr, r"with\s-g")
 
     def objcopy(self, *arguments):
         support.check_output(["objcopy", *arguments], cwd=self.folder)
 
     def test_a_separate_debug_file_is_followed(self):
         shutil.copy(program(), self.folder)
-        self.objcopy("--only-keep-debug", "scenes", "symbols.dbg")
-        self.objcopy("--strip-all", "scenes")
-        self.assertRegex(self.scene("double-free", executable="./scenes").stderr, r"with\s-g")
-        self.objcopy("--add-gnu-debuglink=symbols.dbg", "scenes")
-        report = self.scene("double-free", executable="./scenes").stderr
-        self.assertIn(f"scenes.cc:{line_of('allocate')}", report)
+        self.objcopy("--only-keep-debug", "scenarios", "symbols.dbg")
+        self.objcopy("--strip-all", "scenarios")
+        self.assertRegex(self.scenario("double-free", executable="./scenarios").stderr, r"with\s-g")
+        self.objcopy("--add-gnu-debuglink=symbols.dbg", "scenarios")
+        report = self.scenario("double-free", executable="./scenarios").stderr
+        self.assertIn(f"scenarios.cc:{line_of('allocate')}", report)
 
     def test_the_symbolizer_is_found_through_a_link(self):
         (self.folder / "link.so").symlink_to(support.LIBRARY)
@@ -155,10 +155,10 @@ class Names(report_scenes.SceneTest):
     def test_without_it_frames_suit_addr2line(self):
         report = self.with_library(shutil.copy(support.LIBRARY, self.folder))
         self.assertIn("heapward-symbolizer cannot be run", " ".join(report.split()))
-        self.assertRegex(report, r"#0 \S+/scenes\+0x\w+ \(build id [0-9a-f]{40}\)")
+        self.assertRegex(report, r"#0 \S+/scenarios\+0x\w+ \(build id [0-9a-f]{40}\)")
         frame = report.split("allocated by")[1].split()[4]
         place = support.check_output(["addr2line", "-e", *frame.rsplit("+", 1)])
-        self.assertIn(f"scenes.cc:{line_of('allocate')}", place)
+        self.assertIn(f"scenarios.cc:{line_of('allocate')}", place)
 
     def with_stand_in(self, script):
         stand_in = self.folder / "heapward/heapward-symbolizer"
@@ -169,7 +169,7 @@ class Names(report_scenes.SceneTest):
 
     def test_answers_before_a_crash_are_kept(self):
         report = self.with_stand_in(r"printf 'f\0first\0a.c\0\061\0f\0cut'; kill -9 $$")
-        self.assertRegex(report, r"#0 first a.c:1 #1 \S+scenes\+0x.* ended without answering")
+        self.assertRegex(report, r"#0 first a.c:1 #1 \S+scenarios\+0x.* ended without answering")
 
     def test_the_symbolizer_inherits_nothing(self):
         script = f'test -e /proc/$$/fd/2 || echo "preload=$LD_PRELOAD" >{self.folder}/seen'
@@ -177,15 +177,15 @@ class Names(report_scenes.SceneTest):
         self.assertEqual((self.folder / "seen").read_text(), "preload=\n")
 
     def test_the_program_notices_nothing(self):
-        result = self.scene("traces", "on_error=continue:log_path=log")
+        result = self.scenario("traces", "on_error=continue:log_path=log")
         self.assertIn("shop::Stock::make", (self.folder / "log").read_text())
         self.assertEqual(result.stdout, "done\n")
 
     def test_names_need_no_free_descriptor(self):
-        self.assertIn("shop::Stock::make", self.scene("no-descriptors").stderr)
+        self.assertIn("shop::Stock::make", self.scenario("no-descriptors").stderr)
 
     def test_a_seccomp_filter_does_not_cost_the_report(self):
-        result = self.scene("seccomp")
+        result = self.scenario("seccomp")
         if result.returncode == 0:
             self.skipTest("no seccomp here")
         self.assertEqual(result.returncode, -signal.SIGABRT)
@@ -194,7 +194,7 @@ class Names(report_scenes.SceneTest):
     def test_small_stacks_are_enough(self):
         for mode in support.MODES:
             for name, caller in ("small-stack", "free_twice"), ("signal-stack", "on_signal_stack"):
-                with self.subTest(mode=mode, scene=name):
-                    result = self.scene(name, mode=mode)
+                with self.subTest(mode=mode, scenario=name):
+                    result = self.scenario(name, mode=mode)
                     self.assertRegex(result.stderr, rf"#\d+ {caller}\(\) ")
                     self.assertEqual(result.returncode, -signal.SIGABRT)

@@ -1,4 +1,4 @@
-// usage: hunted SCENE...
+// usage: hunted SCENARIO...
 // Bugs that take more than one run to see, and correct code that relies on alignment.
 #include <cstdint>
 #include <cstdio>
@@ -181,7 +181,7 @@ static void wait_for_signal() {
 static constexpr struct {
   const char *name;
   void (*run)();
-} scenes[] = {
+} scenarios[] = {
     {"read-padding", read_padding},
     {"read-across-end", read_across_end},
     {"read-before", read_before},
@@ -228,6 +228,6 @@ __attribute__((section(".preinit_array"), used)) static void (*const early)(int,
 
 int main(int argc, char **argv) {
   for (int i = 1; i < argc; i++)
-    for (const auto &scene : scenes)
-      if (strcmp(argv[i], scene.name) == 0) scene.run();
+    for (const auto &scenario : scenarios)
+      if (strcmp(argv[i], scenario.name) == 0) scenario.run();
 }

@@ -1,4 +1,4 @@
-"""Runs the scenes of hunted.cc through the launcher."""
+"""Runs the scenarios of hunted.cc through the launcher."""
 
 import json
 import shutil
@@ -27,10 +27,10 @@ class HuntTest(unittest.TestCase):
         self.folder = Path(tempfile.mkdtemp()).resolve()
         self.addCleanup(shutil.rmtree, self.folder)
 
-    def launch(self, flags, scenes, **popen):
-        command = [support.HEAPWARD, *flags.split(), program(), *scenes.split()]
+    def launch(self, flags, scenarios, **popen):
+        command = [support.HEAPWARD, *flags.split(), program(), *scenarios.split()]
         return support.run(command, cwd=self.folder, env={"TMPDIR": str(self.folder)}, **popen)
 
-    def records(self, flags, scenes, **popen):
-        result = self.launch(f"--log-format=json {flags}", scenes, **popen)
+    def records(self, flags, scenarios, **popen):
+        result = self.launch(f"--log-format=json {flags}", scenarios, **popen)
         return [json.loads(line) for line in result.stderr.splitlines()]

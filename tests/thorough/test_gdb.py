@@ -20,13 +20,13 @@ class Gdb(hunting.HuntTest):
         )
 
     def test_the_command_from_a_hunt_stops_at_the_instruction(self):
-        for scene in ("read-before", "write-padding"):
-            report = self.launch("--thorough", scene).stderr
+        for scenario in ("read-before", "write-padding"):
+            report = self.launch("--thorough", scenario).stderr
             flags = re.search(r"heapward (--gdb .*) PROGRAM", report)[1]
-            result = self.launch(flags, scene, input="set width 0\nbacktrace 2\n")
+            result = self.launch(flags, scenario, input="set width 0\nbacktrace 2\n")
             if "ptrace" in result.stderr:
                 self.skipTest("gdb may not trace here")
-            line = hunting.line_of(scene)
+            line = hunting.line_of(scenario)
             self.assertRegex(result.stdout, rf"#[01] .*hunted.cc:{line}\n")
 
     def test_a_script_is_explained(self):

@@ -4,8 +4,8 @@ from thorough import hunting
 
 
 class OneFinding(hunting.HuntTest):
-    def counts(self, flags, scene):
-        *reports, summary = self.records(f"--on-error=continue {flags}", scene)
+    def counts(self, flags, scenario):
+        *reports, summary = self.records(f"--on-error=continue {flags}", scenario)
         return len(reports), summary["distinct"], summary["errors"]
 
     def test_a_write_through_padding_guard_and_neighbours(self):

@@ -15,9 +15,9 @@ needs_stepping = unittest.skipUnless(platform.machine() == "x86_64", "needs sing
 
 
 class Thorough(hunting.HuntTest):
-    def hunt(self, scenes, **popen):
+    def hunt(self, scenarios, **popen):
         """Returns each bug's kind, moment and lines, and the methods of the runs."""
-        *bugs, summary = self.records("--thorough", scenes, **popen)
+        *bugs, summary = self.records("--thorough", scenarios, **popen)
         self.assertEqual(summary["distinct"], len(bugs))
         found = [
             (bug["kind"], bug["found"], {frame.get("line") for frame in bug["here"]["frames"]})
@@ -25,8 +25,8 @@ class Thorough(hunting.HuntTest):
         ]
         return found, [run["method"] for run in summary["runs"]]
 
-    def assert_finds(self, scenes, expected, most_runs=4):
-        found, runs = self.hunt(scenes)
+    def assert_finds(self, scenarios, expected, most_runs=4):
+        found, runs = self.hunt(scenarios)
         self.assertEqual(len(found), len(expected), found)
         for kind, label in expected:
             line = hunting.line_of(label)
@@ -88,9 +88,9 @@ class CorrectPrograms(Thorough):
         self.assertEqual(self.hunt("send-look-alikes"), ([], ["below", "exact"]))
 
     def test_are_not_blamed_for_misalignment(self):
-        for scene in ("tag-pointers", "use-vectors", "align-by-hand"):
-            with self.subTest(scene):
-                result = self.launch("--thorough", scene)
+        for scenario in ("tag-pointers", "use-vectors", "align-by-hand"):
+            with self.subTest(scenario):
+                result = self.launch("--thorough", scenario)
                 self.assertEqual((result.returncode, result.stdout + result.stderr), (0, ""))
 
     def test_keep_their_status_and_hear_what_was_covered(self):

@@ -9,22 +9,22 @@ def entry(kind, *lines):
 
 
 class Suppressions(hunting.HuntTest):
-    def suppressing(self, contents, scenes, flags=""):
+    def suppressing(self, contents, scenarios, flags=""):
         (self.folder / "known").write_text(contents)
-        return self.launch(f"--suppressions=known --leak-check=full {flags}", scenes)
+        return self.launch(f"--suppressions=known --leak-check=full {flags}", scenarios)
 
     def test_entries_that_match(self):
         make = "fun:_ZN4shop4makeEm"
         leaks = entry("Memcheck:Leak", "match-leak-kinds: definite", "fun:malloc", make)
         leaks += entry("Helgrind,Memcheck:Leak", "obj:*/vgpreload_*", "fun:strdup", "...", "fun:m?in")
-        for scene, contents in {
+        for scenario, contents in {
             "leak": leaks,
             "free-twice": entry("Memcheck:Free", "fun:free", "obj:*/hunted", "src:hunted.cc"),
             "read-freed": entry("Memcheck:Addr1", "fun:_Z*4load*") + "# and ours\nleak:other",
             "measure-freed": entry("Memcheck:Addr1", "fun:__strnlen_avx2", "...", "fun:main"),
         }.items():
-            with self.subTest(scene):
-                result = self.suppressing(contents, scene)
+            with self.subTest(scenario):
+                result = self.suppressing(contents, scenario)
                 self.assertEqual((result.stderr, result.returncode), ("", 0))
 
     def test_entries_that_do_not(self):
@@ -47,10 +47,10 @@ class Suppressions(hunting.HuntTest):
         self.assertEqual((result.stderr, result.returncode), ("", 0))
 
     def test_generated_ones_work(self):
-        scenes = "free-twice read-freed measure-freed write-padding send-unwritten leak"
-        records = self.records("--gen-suppressions=all --leak-check=yes --check-output", scenes)
+        scenarios = "free-twice read-freed measure-freed write-padding send-unwritten leak"
+        records = self.records("--gen-suppressions=all --leak-check=yes --check-output", scenarios)
         contents = "\n".join(record["suppression"] for record in records if record["type"] == "error")
-        result = self.suppressing(contents, scenes, "--check-output")
+        result = self.suppressing(contents, scenarios, "--check-output")
         self.assertEqual((result.stderr, result.returncode), ("", 0))
 
 

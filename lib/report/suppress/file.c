@@ -178,8 +178,8 @@ static const char *take_chain_line(struct entry *entry, struct span line) {
   } else if (suppression->chain_length > 0) {
     return "a frame starts with fun:, obj: or src:, or is ...";
   } else if (leak_kinds && !mentions(leak_kinds, "all")) {
-    suppression->scopes &= (mentions(leak_kinds, "definite") ? SCOPE_DIRECT : 0) |
-                           (mentions(leak_kinds, "indirect") ? SCOPE_INDIRECT : 0);
+    suppression->scopes &= (mentions(leak_kinds, "definite") ? SCOPE_DIRECT : 0U) |
+                           (mentions(leak_kinds, "indirect") ? SCOPE_INDIRECT : 0U);
   }
   return NULL;
 }

@@ -1,4 +1,4 @@
-// Allocates on the small stack of a coroutine. Most scenes print how much of it was used.
+// Allocates on the small stack of a coroutine. Most scenarios print how much of it was used.
 #include "host.h"
 
 #include <malloc.h>
@@ -163,7 +163,8 @@ static void bug_overflow(void) { measure(overflow); }
 static void bug_mismatch(void) { measure(mismatch); }
 static void bug_memcpy(void) { measure(copy_too_much); }
 
-SCENES(SCENE(usual), SCENE(first_call_of_a_thread), SCENE(blocks_of_an_ended_thread),
-       SCENE(stack_in_a_local_array), SCENE(end_of_a_threads_stack),
-       SCENE(handlers_stay_on_the_programs_stack), SCENE(arguments_arrive), SCENE(bug_double_free),
-       SCENE(bug_overflow), SCENE(bug_mismatch), SCENE(bug_memcpy))
+SCENARIOS(SCENARIO(usual), SCENARIO(first_call_of_a_thread), SCENARIO(blocks_of_an_ended_thread),
+          SCENARIO(stack_in_a_local_array), SCENARIO(end_of_a_threads_stack),
+          SCENARIO(handlers_stay_on_the_programs_stack), SCENARIO(arguments_arrive),
+          SCENARIO(bug_double_free), SCENARIO(bug_overflow), SCENARIO(bug_mismatch),
+          SCENARIO(bug_memcpy))

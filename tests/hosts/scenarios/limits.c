@@ -151,5 +151,6 @@ static void small_core(void) {
   CHECK(total < 48 * MiB);
 }
 
-SCENES(SCENE(out_of_memory), SCENE(freed_address_space_is_the_hosts), SCENE(many_threads),
-       SCENE(lock_all), SCENE(lock_all_within_8_mib), SCENE(system_call_filter), SCENE(small_core))
+SCENARIOS(SCENARIO(out_of_memory), SCENARIO(freed_address_space_is_the_hosts),
+          SCENARIO(many_threads), SCENARIO(lock_all), SCENARIO(lock_all_within_8_mib),
+          SCENARIO(system_call_filter), SCENARIO(small_core))

@@ -37,5 +37,5 @@ static void functions_from_a_handle_of_libc(void) {
   free(((void *(*)(size_t))function_in(libc, "malloc"))(100));
 }
 
-SCENES(SCENE(plain), SCENE(deep_binding), SCENE(lazy_deep_binding),
-       SCENE(deep_binding_beside_a_runtime), SCENE(functions_from_a_handle_of_libc))
+SCENARIOS(SCENARIO(plain), SCENARIO(deep_binding), SCENARIO(lazy_deep_binding),
+          SCENARIO(deep_binding_beside_a_runtime), SCENARIO(functions_from_a_handle_of_libc))

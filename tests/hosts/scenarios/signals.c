@@ -185,7 +185,7 @@ static void allocate_in_a_handler(void) {
   while (calls < 400) check_and_free(filled(24), 24);
 }
 
-SCENES(SCENE(every_way_to_set_a_handler), SCENE(own_fault_is_fatal), SCENE(ignored_across_exec),
-       SCENE(masks_read_back), SCENE(faults_on_own_blocks), SCENE(protected_blocks_at_exit),
-       SCENE(blocks_under_a_protection_key), SCENE(exit_or_fork_in_a_handler),
-       SCENE(allocate_in_a_handler))
+SCENARIOS(SCENARIO(every_way_to_set_a_handler), SCENARIO(own_fault_is_fatal),
+          SCENARIO(ignored_across_exec), SCENARIO(masks_read_back), SCENARIO(faults_on_own_blocks),
+          SCENARIO(protected_blocks_at_exit), SCENARIO(blocks_under_a_protection_key),
+          SCENARIO(exit_or_fork_in_a_handler), SCENARIO(allocate_in_a_handler))

@@ -1,4 +1,4 @@
-// Heap errors in the surroundings that a report has to cope with. Usage: scenes NAME [ARGUMENT]
+// Heap errors in the surroundings that a report has to cope with. Usage: scenarios NAME [ARGUMENT]
 #include <cerrno>
 #include <csignal>
 #include <cstddef>
@@ -186,7 +186,7 @@ static void into_broken_pipe() {
 static constexpr struct {
   const char *name;
   void (*run)();
-} scenes[] = {
+} scenarios[] = {
     {"double-free", free_twice},
     {"scribble", [] { scribble(atol(argument)); }},
     {"write-after-free", write_after_free},
@@ -210,7 +210,7 @@ static constexpr struct {
 
 int main(int argc, char **argv) {
   argument = argv[argc - 1];
-  for (const auto &scene : scenes)
-    if (argc > 1 && strcmp(scene.name, argv[1]) == 0) scene.run();
+  for (const auto &scenario : scenarios)
+    if (argc > 1 && strcmp(scenario.name, argv[1]) == 0) scenario.run();
   return 0;
 }

@@ -48,4 +48,4 @@ static void blocks(void) {
   churn(1000);
 }
 
-SCENES(SCENE(libraries), SCENE(blocks))
+SCENARIOS(SCENARIO(libraries), SCENARIO(blocks))

@@ -35,4 +35,4 @@ static void only_the_host_calls_them(void) {
   CHECK(strlen("four") == 4);
 }
 
-SCENES(SCENE(only_the_host_calls_them))
+SCENARIOS(SCENARIO(only_the_host_calls_them))

@@ -113,7 +113,7 @@ static void threads_that_wake_again(void) {
     for (; pthread_tryjoin_np(threads[i], NULL) != 0; usleep(2000)) churn(100);
 }
 
-SCENES(SCENE(untouched_buffers), SCENE(rising_sizes), SCENE(grow_by_element),
-       SCENE(freed_blocks_of_both_kinds), SCENE(sleeping_owner), SCENE(idle_threads),
-       SCENE(threads_that_wake_again))
+SCENARIOS(SCENARIO(untouched_buffers), SCENARIO(rising_sizes), SCENARIO(grow_by_element),
+          SCENARIO(freed_blocks_of_both_kinds), SCENARIO(sleeping_owner), SCENARIO(idle_threads),
+          SCENARIO(threads_that_wake_again))
 // NOLINTEND(clang-analyzer-unix.Malloc)

@@ -44,5 +44,5 @@ static void other_parts_of_glibc(void) {
   CHECK((int)probe("shm_unlink")((long)"/no such memory") == -1 && errno == ENOENT);
 }
 
-SCENES(SCENE(file_status), SCENE(directory_entries), SCENE(fork_and_exec),
-       SCENE(other_parts_of_glibc))
+SCENARIOS(SCENARIO(file_status), SCENARIO(directory_entries), SCENARIO(fork_and_exec),
+          SCENARIO(other_parts_of_glibc))

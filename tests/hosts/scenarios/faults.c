@@ -65,7 +65,8 @@ static void in_a_child_of_bare_fork(void) {
   raise(WTERMSIG(status_of(child)));
 }
 
-SCENES(SCENE(after_bsd_signal), SCENE(after_ssignal), SCENE(after_sysv_signal), SCENE(after_sigset),
-       SCENE(after_internal_sigaction), SCENE(in_a_thread_that_blocks_everything),
-       SCENE(in_a_handler_that_blocks_everything), SCENE(after_mlockall),
-       SCENE(in_a_child_of_bare_fork))
+SCENARIOS(SCENARIO(after_bsd_signal), SCENARIO(after_ssignal), SCENARIO(after_sysv_signal),
+          SCENARIO(after_sigset), SCENARIO(after_internal_sigaction),
+          SCENARIO(in_a_thread_that_blocks_everything),
+          SCENARIO(in_a_handler_that_blocks_everything), SCENARIO(after_mlockall),
+          SCENARIO(in_a_child_of_bare_fork))

@@ -73,4 +73,4 @@ static void double_free(void) {
   free(block); // NOLINT(clang-analyzer-unix.Malloc): the bug is the point.
 }
 
-SCENES(SCENE(forks), SCENE(threads), SCENE(keys_of_children), SCENE(double_free))
+SCENARIOS(SCENARIO(forks), SCENARIO(threads), SCENARIO(keys_of_children), SCENARIO(double_free))

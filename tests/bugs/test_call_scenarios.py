@@ -9,15 +9,15 @@ import support
 OVERFLOW, FREED = "heap-buffer-overflow", "heap-use-after-free"
 
 
-def scene(name, mode="debug", options=""):
-    program = support.compile_program("tests/bugs/call_scenes.c", "-w")
+def scenario(name, mode="debug", options=""):
+    program = support.compile_program("tests/bugs/call_scenarios.c", "-w")
     return support.run([program, name], mode, f"symbolize=0:{options}")
 
 
 class CorrectUse(unittest.TestCase):
     def test_is_silent(self):
         for mode in (None, *support.MODES):
-            result = scene("correct", mode)
+            result = scenario("correct", mode)
             self.assertEqual((result.returncode, result.stdout + result.stderr), (0, ""), mode)
 
     def test_no_export_hides_a_version_that_differs(self):
@@ -38,7 +38,7 @@ class Mistakes(unittest.TestCase):
         for name, (kind, words) in cases.items():
             for mode in modes:
                 with self.subTest(name, mode=mode):
-                    result = scene(name, mode, options)
+                    result = scenario(name, mode, options)
                     self.assertRegex(result.stderr, f"(?s)ERROR: {kind}\n.*{words}")
                     if name != "then_child_execs":
                         self.assertEqual(result.returncode, -signal.SIGABRT)
@@ -69,7 +69,7 @@ class Mistakes(unittest.TestCase):
         self.assert_found(cases, ["guard"])
 
     def test_a_reported_call_gets_past_the_guard(self):
-        result = scene("goes_on", "guard", "on_error=continue")
+        result = scenario("goes_on", "guard", "on_error=continue")
         self.assertEqual((result.stdout, result.stderr.count("ERROR")), ("went on\n", 2))
 
     def test_overlap(self):
@@ -78,7 +78,7 @@ class Mistakes(unittest.TestCase):
             "overlap_on_stack": ("strcpy-param-overlap", "share 3 bytes, at .* stack"),
             "overlap_by_append": ("strcat-param-overlap", "share 3 bytes"),
         })
-        self.assertEqual(scene("overlap", options="check_overlap=0").returncode, 0)
+        self.assertEqual(scenario("overlap", options="check_overlap=0").returncode, 0)
 
     def test_damage_is_found_before_the_end(self):
         cases = {
@@ -90,5 +90,5 @@ class Mistakes(unittest.TestCase):
             "then_terminated": (OVERFLOW, "the check at SIGTERM"),
         }
         self.assert_found(cases, ["debug"])
-        result = scene("then_terminated", options="on_error=continue")
+        result = scenario("then_terminated", options="on_error=continue")
         self.assertEqual(result.returncode, -signal.SIGTERM)

@@ -76,5 +76,5 @@ static void generated_code_in_a_block(void) {
   }
 }
 
-SCENES(SCENE(fibers_on_heap_stacks), SCENE(smallest_threads), SCENE(alternate_signal_stack),
-       SCENE(generated_code_in_a_block))
+SCENARIOS(SCENARIO(fibers_on_heap_stacks), SCENARIO(smallest_threads),
+          SCENARIO(alternate_signal_stack), SCENARIO(generated_code_in_a_block))

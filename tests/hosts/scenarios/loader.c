@@ -98,6 +98,6 @@ static void fork_handlers_that_allocate(void) {
   CHECK(status_of(child) == 0);
 }
 
-SCENES(SCENE(before_constructors_and_after_destructors), SCENE(inside_the_loader),
-       SCENE(loader_error_is_kept), SCENE(in_and_after_key_destructors),
-       SCENE(fork_handlers_that_allocate))
+SCENARIOS(SCENARIO(before_constructors_and_after_destructors), SCENARIO(inside_the_loader),
+          SCENARIO(loader_error_is_kept), SCENARIO(in_and_after_key_destructors),
+          SCENARIO(fork_handlers_that_allocate))

@@ -1,4 +1,4 @@
-// What the host programs share. Each is a correct program, and runs the scene named by its
+// What the host programs share. Each is a correct program, and runs the scenario named by its
 // argument.
 #pragma once
 
@@ -124,27 +124,27 @@ static inline size_t status_field(const char *name) {
 
 static inline size_t resident(void) { return status_field("VmRSS:") * KiB; }
 
-struct scene {
+struct scenario {
   const char *name;
   void (*play)(void);
 };
 
-#define SCENE(name)                                                                                \
+#define SCENARIO(name)                                                                             \
   { #name, name }
 
-// Defines main. With no argument, it lists the scenes.
-#define SCENES(...)                                                                                \
+// Defines main. With no argument, it lists the scenarios.
+#define SCENARIOS(...)                                                                             \
   int main(int count, char **words) {                                                              \
-    static const struct scene scenes[] = {__VA_ARGS__};                                            \
-    return play(scenes, COUNT_OF(scenes), count > 1 ? words[1] : NULL);                            \
+    static const struct scenario scenarios[] = {__VA_ARGS__};                                      \
+    return play(scenarios, COUNT_OF(scenarios), count > 1 ? words[1] : NULL);                      \
   }
 
-static inline int play(const struct scene *scenes, size_t count, const char *name) {
+static inline int play(const struct scenario *scenarios, size_t count, const char *name) {
   for (size_t i = 0; i < count; i++) {
     if (!name) {
-      puts(scenes[i].name);
-    } else if (strcmp(scenes[i].name, name) == 0) {
-      scenes[i].play();
+      puts(scenarios[i].name);
+    } else if (strcmp(scenarios[i].name, name) == 0) {
+      scenarios[i].play();
       return 0;
     }
   }

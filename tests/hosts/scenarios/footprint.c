@@ -84,5 +84,5 @@ static void returned_by_an_exited_thread(void) {
   check_returned();
 }
 
-SCENES(SCENE(short_threads), SCENE(producer_and_consumer), SCENE(returned_after_a_peak),
-       SCENE(returned_from_an_exited_thread), SCENE(returned_by_an_exited_thread))
+SCENARIOS(SCENARIO(short_threads), SCENARIO(producer_and_consumer), SCENARIO(returned_after_a_peak),
+          SCENARIO(returned_from_an_exited_thread), SCENARIO(returned_by_an_exited_thread))

@@ -1,4 +1,4 @@
-// usage: call_scenes NAME
+// usage: call_scenarios NAME
 // Mistakes with libc calls that need a setting of their own, and `correct`, which only looks wrong.
 #include <arpa/inet.h>
 #include <assert.h>
@@ -223,35 +223,35 @@ static void overlap(void) {
   memcpy(block + 3, block, 8);
 }
 
-#define SCENE(name)                                                                                \
+#define SCENARIO(name)                                                                             \
   if (argc == 2 && strcmp(argv[1], #name) == 0) return name(), 0
 
 int main(int argc, char **argv) {
-  SCENE(correct);
-  SCENE(stat_too_small);
-  SCENE(getcwd_too_small);
-  SCENE(peer_too_small);
-  SCENE(known_ioctl);
-  SCENE(unknown_ioctl);
-  SCENE(unknown_ioctl_too_small);
-  SCENE(lock_freed);
-  SCENE(member_freed);
-  SCENE(freed_while_waiting);
-  SCENE(stream_closed);
-  SCENE(stream_buffer_freed);
-  SCENE(span_too_far);
-  SCENE(split_too_far);
-  SCENE(number_too_far);
-  SCENE(scan_too_much);
-  SCENE(goes_on);
-  SCENE(overlap);
-  SCENE(overlap_on_stack);
-  SCENE(overlap_by_append);
-  SCENE(then_exec);
-  SCENE(then_child_execs);
-  SCENE(then_assert);
-  SCENE(then_handled_abort);
-  SCENE(then_trap);
-  SCENE(then_terminated);
+  SCENARIO(correct);
+  SCENARIO(stat_too_small);
+  SCENARIO(getcwd_too_small);
+  SCENARIO(peer_too_small);
+  SCENARIO(known_ioctl);
+  SCENARIO(unknown_ioctl);
+  SCENARIO(unknown_ioctl_too_small);
+  SCENARIO(lock_freed);
+  SCENARIO(member_freed);
+  SCENARIO(freed_while_waiting);
+  SCENARIO(stream_closed);
+  SCENARIO(stream_buffer_freed);
+  SCENARIO(span_too_far);
+  SCENARIO(split_too_far);
+  SCENARIO(number_too_far);
+  SCENARIO(scan_too_much);
+  SCENARIO(goes_on);
+  SCENARIO(overlap);
+  SCENARIO(overlap_on_stack);
+  SCENARIO(overlap_by_append);
+  SCENARIO(then_exec);
+  SCENARIO(then_child_execs);
+  SCENARIO(then_assert);
+  SCENARIO(then_handled_abort);
+  SCENARIO(then_trap);
+  SCENARIO(then_terminated);
   return 2;
 }

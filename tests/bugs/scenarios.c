@@ -1,4 +1,4 @@
-// usage: scenes NAME [NUMBER]. Bugs that need more than one block, thread or signal.
+// usage: scenarios NAME [NUMBER]. Bugs that need more than one block, thread or signal.
 #include <pthread.h>
 #include <setjmp.h>
 #include <signal.h>
@@ -252,43 +252,43 @@ static void own_handler(void) {
 }
 
 int main(int argc, char **argv) {
-#define SCENE(name)                                                                                \
+#define SCENARIO(name)                                                                             \
   { #name, name }
   static const struct {
     const char *name;
     void (*play)(void);
-  } scenes[] = {
-      SCENE(every_byte),
-      SCENE(into_neighbours),
-      SCENE(down_into_neighbours),
-      SCENE(past_the_canary),
-      SCENE(into_vacant_slot),
-      SCENE(patrol_past_quarantine),
-      SCENE(close_at_exit),
-      SCENE(patrol),
-      SCENE(overwrite_link),
-      SCENE(write_after_free),
-      SCENE(overflow),
-      SCENE(underflow),
-      SCENE(read_before),
-      SCENE(read_after),
-      SCENE(read_after_each),
-      SCENE(run_off_the_page),
-      SCENE(keep_many),
-      SCENE(bad_frees),
-      SCENE(racing_frees),
-      SCENE(follow_freed),
-      SCENE(follow_unwritten),
-      SCENE(crash),
-      SCENE(overflow_then_crash),
-      SCENE(overflow_in_child),
-      SCENE(own_handler),
+  } scenarios[] = {
+      SCENARIO(every_byte),
+      SCENARIO(into_neighbours),
+      SCENARIO(down_into_neighbours),
+      SCENARIO(past_the_canary),
+      SCENARIO(into_vacant_slot),
+      SCENARIO(patrol_past_quarantine),
+      SCENARIO(close_at_exit),
+      SCENARIO(patrol),
+      SCENARIO(overwrite_link),
+      SCENARIO(write_after_free),
+      SCENARIO(overflow),
+      SCENARIO(underflow),
+      SCENARIO(read_before),
+      SCENARIO(read_after),
+      SCENARIO(read_after_each),
+      SCENARIO(run_off_the_page),
+      SCENARIO(keep_many),
+      SCENARIO(bad_frees),
+      SCENARIO(racing_frees),
+      SCENARIO(follow_freed),
+      SCENARIO(follow_unwritten),
+      SCENARIO(crash),
+      SCENARIO(overflow_then_crash),
+      SCENARIO(overflow_in_child),
+      SCENARIO(own_handler),
   };
   setvbuf(stdout, NULL, _IONBF, 0);
   number = argc > 2 ? strtoul(argv[2], NULL, 0) : 0;
-  for (size_t i = 0; argc > 1 && i < sizeof scenes / sizeof *scenes; i++) {
-    if (strcmp(argv[1], scenes[i].name) != 0) continue;
-    scenes[i].play();
+  for (size_t i = 0; argc > 1 && i < sizeof scenarios / sizeof *scenarios; i++) {
+    if (strcmp(argv[1], scenarios[i].name) != 0) continue;
+    scenarios[i].play();
     return 0;
   }
   return 2;

@@ -1,4 +1,4 @@
-// Each scene leaks blocks of known sizes, or none, and keeps others where they are hard to find.
+// Each scenario leaks blocks of known sizes, or none, and keeps others where they are hard to find.
 // The second argument, if any, says what the process is denied first.
 #include "denials.h"
 
@@ -467,49 +467,49 @@ static void long_list(void) {
 
 // NOLINTEND(clang-analyzer-unix.Malloc,clang-analyzer-deadcode.DeadStores,bugprone-misplaced-*)
 
-#define SCENE(name)                                                                                \
+#define SCENARIO(name)                                                                             \
   { #name, name }
 
 static const struct {
   const char *name;
   void (*play)(void);
-} scenes[] = {
-    SCENE(plain),
-    SCENE(list),
-    SCENE(cycles),
-    SCENE(freed_holder),
-    SCENE(past_the_end),
-    SCENE(globals),
-    SCENE(exit_from_frame),
-    SCENE(mappings),
-    SCENE(protected_blocks),
-    SCENE(untouched),
-    SCENE(tls),
-    SCENE(blocked),
-    SCENE(bare_mask),
-    SCENE(registers),
-    SCENE(exited),
-    SCENE(detached),
-    SCENE(first_thread_exits),
-    SCENE(given_stack),
-    SCENE(fiber_in_block),
-    SCENE(fiber_in_frame),
-    SCENE(handler_in_frame),
-    SCENE(forked),
-    SCENE(busy),
-    SCENE(suppressed),
-    SCENE(no_descriptors),
-    SCENE(long_list),
-    SCENE(on_demand),
-    SCENE(first_class_heap),
+} scenarios[] = {
+    SCENARIO(plain),
+    SCENARIO(list),
+    SCENARIO(cycles),
+    SCENARIO(freed_holder),
+    SCENARIO(past_the_end),
+    SCENARIO(globals),
+    SCENARIO(exit_from_frame),
+    SCENARIO(mappings),
+    SCENARIO(protected_blocks),
+    SCENARIO(untouched),
+    SCENARIO(tls),
+    SCENARIO(blocked),
+    SCENARIO(bare_mask),
+    SCENARIO(registers),
+    SCENARIO(exited),
+    SCENARIO(detached),
+    SCENARIO(first_thread_exits),
+    SCENARIO(given_stack),
+    SCENARIO(fiber_in_block),
+    SCENARIO(fiber_in_frame),
+    SCENARIO(handler_in_frame),
+    SCENARIO(forked),
+    SCENARIO(busy),
+    SCENARIO(suppressed),
+    SCENARIO(no_descriptors),
+    SCENARIO(long_list),
+    SCENARIO(on_demand),
+    SCENARIO(first_class_heap),
 };
 
 int main(int count, char **arguments) {
   sem_init(&ready, 0, 0);
   if (count > 2) deny(arguments[2]);
-  for (size_t i = 0; count > 1 && i < sizeof scenes / sizeof *scenes; i++) {
-    if (strcmp(arguments[1], scenes[i].name) != 0) continue;
-    scenes[i].play();
+  for (size_t i = 0; count > 1 && i < sizeof scenarios / sizeof *scenarios; i++) {
+    if (strcmp(arguments[1], scenarios[i].name) != 0) continue;
+    scenarios[i].play();
     return 0;
   }
   return 2;

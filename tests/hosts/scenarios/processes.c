@@ -166,6 +166,7 @@ static void no_thread_is_started(void) {
   CHECK(status_field("Threads:") == before && before == 1);
 }
 
-SCENES(SCENE(fork_among_threads), SCENE(child_has_its_own_figures), SCENE(spawn_among_threads),
-       SCENE(allocate_after_vfork), SCENE(daemonise), SCENE(exit_among_threads),
-       SCENE(main_thread_ends_first), SCENE(descriptors_are_the_hosts), SCENE(no_thread_is_started))
+SCENARIOS(SCENARIO(fork_among_threads), SCENARIO(child_has_its_own_figures),
+          SCENARIO(spawn_among_threads), SCENARIO(allocate_after_vfork), SCENARIO(daemonise),
+          SCENARIO(exit_among_threads), SCENARIO(main_thread_ends_first),
+          SCENARIO(descriptors_are_the_hosts), SCENARIO(no_thread_is_started))

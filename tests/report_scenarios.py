@@ -1,4 +1,4 @@
-"""Runs the scenes of reports/scenes.cc under the allocator."""
+"""Runs the scenarios of reports/scenarios.cc under the allocator."""
 
 import json
 import shutil
@@ -8,7 +8,7 @@ from pathlib import Path
 
 import support
 
-SOURCE = "tests/reports/scenes.cc"
+SOURCE = "tests/reports/scenarios.cc"
 
 
 def program(*flags):
@@ -21,15 +21,15 @@ def line_of(label):
 
 
 @support.needs_checks
-class SceneTest(unittest.TestCase):
+class ScenarioTest(unittest.TestCase):
     def setUp(self):
         self.folder = Path(tempfile.mkdtemp()).resolve()
         self.addCleanup(shutil.rmtree, self.folder)
 
-    def scene(self, words, options="", mode="debug", *, executable=None, **popen):
+    def scenario(self, words, options="", mode="debug", *, executable=None, **popen):
         command = [executable or program(), *words.split()]
         return support.run(command, mode, f"{support.NO_SAMPLING}:{options}", cwd=self.folder, **popen)
 
     def records(self, words, options="", mode="debug"):
-        result = self.scene(words, f"log_format=json:{options}", mode)
+        result = self.scenario(words, f"log_format=json:{options}", mode)
         return [json.loads(line) for line in result.stderr.splitlines()]

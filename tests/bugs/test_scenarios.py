@@ -11,9 +11,10 @@ ABORTED, CRASHED = -signal.SIGABRT, -signal.SIGSEGV
 CONTINUE = "on_error=continue:exitcode=7"
 
 
-def play(scene, mode, options=""):
-    program = support.compile_program("tests/bugs/scenes.c", "-w")
-    return support.run([program, *scene.split()], mode, f"symbolize=0:{support.NO_SAMPLING}:{options}")
+def play(scenario, mode, options=""):
+    program = support.compile_program("tests/bugs/scenarios.c", "-w")
+    options = f"symbolize=0:{support.NO_SAMPLING}:{options}"
+    return support.run([program, *scenario.split()], mode, options)
 
 
 @support.needs_checks
@@ -84,7 +85,8 @@ class Damage(Case):
 
     def test_quarantine_finds_it_before_exit(self):
         result = play("write_after_free", "debug")
-        self.assert_reported(result, "heap-use-after-free", "20 bytes inside.*by (malloc|the quarantine)")
+        words = "20 bytes inside.*by (malloc|the quarantine)"
+        self.assert_reported(result, "heap-use-after-free", words)
 
     def test_overwritten_link(self):
         self.assert_reported(play("overwrite_link", "secure"), "free-list-corruption")
@@ -136,14 +138,14 @@ class Guards(Case):
         self.assertIn(int(re.search(r"(\d+) errors", report)[1]), range(50, 200))
 
     def test_by_the_site_that_a_report_names(self):
-        for scene in ("overflow 13", "overflow 100000", "underflow 13", "write_after_free"):
-            with self.subTest(scene):
-                first = play(scene, "debug").stderr
+        for scenario in ("overflow 13", "overflow 100000", "underflow 13", "write_after_free"):
+            with self.subTest(scenario):
+                first = play(scenario, "debug").stderr
                 self.assertIn("Found later", first)
                 options = first.splitlines()[-1].split("HEAPWARD_OPTIONS=")[1]
                 self.assertIn("guard_site=", options)
                 kind = re.search(r"ERROR: ([\w-]+)", first)[1]
-                self.assert_reported(play(scene, "debug", options), kind, "Written here")
+                self.assert_reported(play(scenario, "debug", options), kind, "Written here")
 
     def test_past_their_limits_say_so_once_and_go_on(self):
         with open("/proc/sys/vm/max_map_count") as file:
@@ -171,7 +173,7 @@ class Guards(Case):
 
 class GoingOn(Case):
     def test_after_each_kind(self):
-        for scene, modes, kinds in (
+        for scenario, modes, kinds in (
             ("overflow 32", support.MODES, {"heap-buffer-overflow"}),
             ("underflow 32", ("debug", "guard"), {"heap-buffer-underflow"}),
             ("write_after_free", ("debug", "guard"), {"heap-use-after-free"}),
@@ -181,8 +183,8 @@ class GoingOn(Case):
             ("bad_frees", support.MODES, {"invalid-free", "double-free"}),
         ):
             for mode in modes:
-                with self.subTest(scene=scene, mode=mode):
-                    result = play(scene, mode, CONTINUE)
+                with self.subTest(scenario=scenario, mode=mode):
+                    result = play(scenario, mode, CONTINUE)
                     found = re.findall(r"ERROR: ([\w-]+)", result.stderr)
                     self.assertEqual(sorted(found), sorted(kinds))
                     self.assertEqual(result.returncode, 7)
@@ -202,11 +204,11 @@ class Faults(Case):
             self.assertEqual((result.returncode, result.stdout), (0, "handled\n" * 3))
 
     def test_on_a_pointer_from_a_freed_or_unwritten_block_are_explained(self):
-        for scene, kind, source in (
+        for scenario, kind, source in (
             ("follow_freed", "heap-use-after-free", "a freed block"),
             ("follow_unwritten", "wild-heap-access", "uninitialised heap memory"),
         ):
             for use in range(3):
-                with self.subTest(scene=scene, use=use):
+                with self.subTest(scenario=scenario, use=use):
                     words = f"pointer that it read from {source}.*The block was allocated"
-                    self.assert_reported(play(f"{scene} {use}", "debug"), kind, words)
+                    self.assert_reported(play(f"{scenario} {use}", "debug"), kind, words)

@@ -1,4 +1,4 @@
-// Allocates from awkward places. The first argument names the scene.
+// Allocates from awkward places. The first argument names the scenario.
 #include <alloca.h>
 #include <assert.h>
 #include <dlfcn.h>
@@ -285,16 +285,17 @@ int main(int count, char **words) {
   static const struct {
     const char *name;
     void (*run)(void);
-  } scenes[] = {
-#define SCENE(name) {#name, name}
-      SCENE(plain),     SCENE(variable_frames), SCENE(realigned), SCENE(huge_frame),
-      SCENE(branching), SCENE(signals),         SCENE(fibers),    SCENE(wrong_unwind_data),
-      SCENE(stack_use), SCENE(generated_code),  SCENE(plugins),   SCENE(forks),
-      SCENE(unnoticed), SCENE(small_thread),    SCENE(namesake)};
+  } scenarios[] = {
+#define SCENARIO(name) {#name, name}
+      SCENARIO(plain),          SCENARIO(variable_frames),   SCENARIO(realigned),
+      SCENARIO(huge_frame),     SCENARIO(branching),         SCENARIO(signals),
+      SCENARIO(fibers),         SCENARIO(wrong_unwind_data), SCENARIO(stack_use),
+      SCENARIO(generated_code), SCENARIO(plugins),           SCENARIO(forks),
+      SCENARIO(unnoticed),      SCENARIO(small_thread),      SCENARIO(namesake)};
   arguments = words + 2;
-  for (size_t i = 0; count > 1 && i < sizeof scenes / sizeof *scenes; i++) {
-    if (strcmp(words[1], scenes[i].name) != 0) continue;
-    scenes[i].run();
+  for (size_t i = 0; count > 1 && i < sizeof scenarios / sizeof *scenarios; i++) {
+    if (strcmp(words[1], scenarios[i].name) != 0) continue;
+    scenarios[i].run();
     return 0;
   }
   return 2;
