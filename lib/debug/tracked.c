@@ -119,7 +119,7 @@ bool tracked_grow_single(struct thread *thread, struct page *page, uintptr_t add
                          stack_id stack) {
   struct single *single = single_of(page);
   struct slot_record *record = &page->records[1];
-  slot_state live = SLOT_LIVE + FAMILY_MALLOC;
+  slot_state live = (slot_state)live_tag(FAMILY_MALLOC);
   // Acquire pairs with the release that makes a block live.
   if (load_acquire(&page->cells[1].state) != live || single->start != address || single->guarded ||
       page->unlisted || load_relaxed(&page->host_protected) ||

@@ -63,7 +63,7 @@ ALWAYS_INLINE void *tracked_allocate_small(struct thread *thread, size_t size, e
   record_write(&page->records[number], size, (struct event){stack, thread->tid}, WEIGHT_EXACT);
   tally_add(page, tally_of_block(size) + 1);
   // Release pairs with block_in_slot, in a walk.
-  store_release(&cell->whole, cell_of((slot_state)(SLOT_LIVE + family), LEAST_FRONT_CANARY));
+  store_release(&cell->whole, cell_of((slot_state)live_tag(family), LEAST_FRONT_CANARY));
   struct debug_thread *debug = debug_of(thread);
   debug->last_block = slot.start;
   this_thread.traffic.allocated += size;
@@ -80,7 +80,7 @@ ALWAYS_INLINE bool tracked_release_small(struct thread *thread, struct page *pag
   struct debug_thread *debug = debug_of(thread);
   if (unlikely(!is_small_slot(page) || page->unlisted || !debug->batch)) return false;
   size_t number = slot_number(page, address);
-  slot_state live = (slot_state)(SLOT_LIVE + family);
+  slot_state live = (slot_state)live_tag(family);
   if (unlikely(slot_start(page, number) + LEAST_FRONT_CANARY != address ||
                load_relaxed(&page->cells[number].whole) != cell_of(live, LEAST_FRONT_CANARY)))
     return false;

@@ -133,7 +133,7 @@ CASE(arenas) {
   CHECK(
       mi_manage_memory(closed, 128 * MiB, false, false, true, -1, true, open_memory, &calls, &id));
   char *block = memset(mi_heap_malloc(mi_heap_new_in_arena(id), 100), 1, 100);
-  CHECK(calls > 0 && block > closed && block < closed + 128 * MiB);
+  CHECK(calls > 0 && block >= closed && block < closed + 128 * MiB);
 }
 
 static bool count_heap(heap *each, void *count) { return ++*(int *)count && each; }

@@ -69,6 +69,7 @@ class SharedLimits(unittest.TestCase):
             }; deeper 20'""")
         self.assertEqual(len(segment_sizes(output)), 8)
 
+    @support.needs_checks  # without them, half of the tables are left out
     def test_the_region_shrinks_to_shmmax(self):
         script = """echo {} > /proc/sys/kernel/shmmax
             start; cat /proc/sysvipc/shm; $HEAPDUMP stats --format json $pid"""
@@ -78,6 +79,7 @@ class SharedLimits(unittest.TestCase):
             self.assertIn('"live_blocks"', output)
         self.assertIn("kernel.shmmax is 65536 bytes", shell(script.format(65536)))
 
+    @support.needs_checks
     def test_half_of_shmall_stays_free(self):
         output = shell("""echo $((16 * 1048576 / $(getconf PAGESIZE))) > /proc/sys/kernel/shmall
             for i in {1..10}; do start; done

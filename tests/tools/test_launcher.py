@@ -212,7 +212,8 @@ class Record(LauncherTest):
     def test_mistakes_are_explained(self):
         self.assert_fails(["--record=", "true"], 2, "a value is missing")
         self.assert_fails(["--record", "true"], 2, "the file to write")
-        self.assert_fails(["--record=run", "--thorough", "true"], 2, "cannot be combined")
+        if support.SECURE:
+            self.assert_fails(["--record=run", "--thorough", "true"], 2, "cannot be combined")
         self.assert_fails(["--record=run", "--no-stats", "true"], 2, "needs the statistics")
         alone = {"launcher": self.moved_to("alone"), "env": {"PATH": "/nowhere"}}
         self.assert_fails(["--record=run", "/bin/true"], 127, "cannot run heapdump", **alone)

@@ -52,6 +52,7 @@ class Reader(Case):
         command += sorted(source for source in sources if source.stem not in LEFT_OUT)
         command += ["-lz"] * ("HAVE_ZLIB 1" in (support.BUILD_DIR / "config.h").read_text())
         command += ["-lelf"] * support.HAVE_LIBDW + ['-DBINDIR="/bin"', '-DLIBDIR="/lib"']
+        command += [f'-DTOOLS_FOLDER="{support.SOURCE_DIR}/tools"']
         support.check_output(command)
 
         (self.folder / "seeds").mkdir()

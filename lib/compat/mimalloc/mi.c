@@ -12,7 +12,7 @@ static size_t move_to_malloc_family(const void *pointer) {
   if (!block_find_live((uintptr_t)pointer, &block)) return SIZE_UNKNOWN;
   if (family_of(block.state) != FAMILY_MALLOC)
     compare_and_swap(&block.page->cells[block.number].state, &block.state,
-                     with_tag(block.state, SLOT_LIVE + FAMILY_MALLOC));
+                     with_tag(block.state, live_tag(FAMILY_MALLOC)));
   return block.size;
 }
 

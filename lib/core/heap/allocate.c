@@ -19,6 +19,8 @@ static void *plain_allocate(struct heap *heap, unsigned size_class, const struct
     if (!(page = find_free_slots(heap, size_class))) return NULL;
   }
   if (unlikely(page->unlisted)) tally_unlisted(page, 1, request->size);
+  // Without checks, even an untouched slot still holds its link.
+  if (!SECURE && untouched) store_word((uintptr_t)block, 0);
   if (request->zeroed && !untouched) fill_bytes((uintptr_t)block, 0, request->size);
   return block;
 }

@@ -63,7 +63,6 @@ ALWAYS_INLINE void block_activate(const struct block *block, const struct reques
   block_write_canaries(block);
   tally_allocation(page, block->size);
   // Release pairs with block_in_slot, in a walk.
-  store_release(
-      &page->cells[block->number].whole,
-      cell_of((slot_state)(SLOT_LIVE + request->family), block->start - block->room_start));
+  store_release(&page->cells[block->number].whole,
+                cell_of((slot_state)live_tag(request->family), block->start - block->room_start));
 }

@@ -247,7 +247,7 @@ static struct run find_run(struct heap *heap, const struct page_plan *plan) {
   struct segment_pool *pool = heap->pools[dense];
   for (unsigned reclaims = 0;; reclaims++) {
     // A guard would throw the contents away.
-    struct run run = pool_take(pool, plan->slices, !(plan->kind & GUARDS_SLOTS));
+    struct run run = pool_take(pool, plan->slices, !((unsigned)plan->kind & GUARDS_SLOTS));
     if (run.segment) return run;
     if (reclaims < RECLAIMS_PER_PAGE && reclaim(pool)) {
       if (plan->queue && first_with_room(heap, plan->queue)) return run;

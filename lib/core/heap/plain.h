@@ -48,7 +48,7 @@ ALWAYS_INLINE bool plain_verify(struct page *page, uintptr_t address, enum famil
   // The canary's place depends on the state, and need not wait for it to come from memory.
   if (SECURE) __builtin_prefetch((const void *)(address + slot_size - 1), 1);
   slot_state state = load_relaxed(&page->cells[number].state);
-  if (SECURE && unlikely(tag_of(state) != SLOT_LIVE + family)) return false;
+  if (SECURE && unlikely(tag_of(state) != live_tag(family))) return false;
   size_t slack = slack_of(state);
   *block = (struct plain_block){page, address, number, slot_size, slot_size - slack, state};
   return !SECURE || likely(word_canary_damage(address + slot_size, slack, page->canary) == 0);
@@ -67,7 +67,7 @@ ALWAYS_INLINE bool plain_free_own(const struct plain_block *block, enum family f
   struct page *page = block->page;
   if (SECURE)
     store_relaxed(&page->cells[block->number].state,
-                  (slot_state)(block->state - (SLOT_LIVE + family) + SLOT_FREE));
+                  (slot_state)(block->state - live_tag(family) + SLOT_FREE));
   else
     store_relaxed(&page->cells[block->number].state, SLOT_FREE);
   if (SECURE) plain_poison_write(page, block->start, block->slot_size - block->size, true);

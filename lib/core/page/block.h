@@ -21,7 +21,7 @@ static inline enum family family_of(slot_state state) {
 }
 
 static inline slot_state plain_state(size_t slack, enum family family) {
-  return (slot_state)((slack - LEAST_CANARY) << TAG_BITS | (SLOT_LIVE + family));
+  return (slot_state)((slack - LEAST_CANARY) << TAG_BITS | live_tag(family));
 }
 
 static inline size_t slack_of(slot_state state) {

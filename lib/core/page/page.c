@@ -14,7 +14,7 @@ static struct page *new_descriptor(enum page_kind kind, size_t capacity) {
                sizeof(struct slot_record));
   size_t size = records_at;
   if (kind != PAGE_PLAIN) size += (capacity + 1) * sizeof(struct slot_record);
-  if (kind & HOLDS_ONE_BLOCK) size += sizeof(struct single);
+  if ((unsigned)kind & HOLDS_ONE_BLOCK) size += sizeof(struct single);
   struct page *page = meta_allocate(size);
   if (!page) return NULL;
   page->kind = (uint8_t)kind;
@@ -47,7 +47,7 @@ struct page *page_create(const struct page_plan *plan, struct segment *segment, 
   ASSERT(start + size <= segment->span.start + segment->span.size);
   bool guard_after = SECURE && options.guard_pages && !(plan->kind & (GUARDS_SLOTS | HAS_NO_OWNER));
   size_t usable = size - plan->guard_size - (guard_after ? os_page_size : 0);
-  size_t capacity = plan->kind & HOLDS_ONE_BLOCK ? 1 : usable / plan->slot_size;
+  size_t capacity = (unsigned)plan->kind & HOLDS_ONE_BLOCK ? 1 : usable / plan->slot_size;
 
   struct page *page = new_descriptor(plan->kind, min_size(capacity, most_slots(plan->kind)));
   if (!page) return NULL;

@@ -39,6 +39,7 @@ enum slot_tag {
 };
 
 static inline enum slot_tag tag_of(slot_state state) { return (enum slot_tag)(state & TAG_MASK); }
+static inline unsigned live_tag(enum family family) { return SLOT_LIVE + (unsigned)family; }
 static inline bool is_live(slot_state state) {
   return tag_of(state) >= SLOT_LIVE && tag_of(state) < SLOT_BUSY;
 }

@@ -12,6 +12,6 @@ static bool is_loaded(uintptr_t address) {
 bool frame_calls_us_directly(uint64_t frame) {
   uintptr_t bias = module_by_number((uint32_t)(frame >> MODULE_SHIFT)).load_bias;
   uintptr_t slot = arch_slot_of_call(bias + code_address(frame), is_loaded);
-  return slot % sizeof slot == 0 && is_loaded(slot) &&
+  return slot && slot % sizeof slot == 0 && is_loaded(slot) &&
          object_contains(&own_library, load_word(slot));
 }
