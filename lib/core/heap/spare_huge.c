@@ -61,4 +61,9 @@ struct page *spare_huge_take(size_t room, size_t *slack) {
   return NULL;
 }
 
-void spare_huge_release_all(void) { spare_huge_take(0, &(size_t){0}); }
+void spare_huge_release_all(void) {
+  for (size_t i = 0; i < MOST_SPARES; i++) {
+    struct page *page = take(i);
+    if (page) destroy(page);
+  }
+}
