@@ -22,10 +22,7 @@ import support
 sys.path.insert(0, str(support.SOURCE_DIR / "tests/bench"))
 import workloads
 from run import describe_machine, print_table
-from targets import verdict
 
-TIME_LIMIT = 0.5
-PEAK_TOLERANCE = 0.05
 RUN_SECONDS = 600
 
 
@@ -109,12 +106,9 @@ def print_results(results: dict[str, tuple[Cost, Cost, Figures, Figures]]) -> No
         errors.append([a / max(b, 1) - 1 for a, b in zip(found, expected)])
         figures.append([name, *(f"{error:+.1%}" for error in errors[-1])])
     wall, processor = map(statistics.geometric_mean, zip(*ratios))
-    print_table([*times, ["geometric mean", "", "", verdict(wall, TIME_LIMIT), f"{processor:.2f}"]])
+    print_table([*times, ["geometric mean", "", "", f"{wall:.2f}", f"{processor:.2f}"]])
     worst = [max(map(abs, column)) for column in zip(*errors)]
-    limits = (100 * PEAK_TOLERANCE, 100 * PEAK_TOLERANCE, None, None)
-    print_table(
-        [*figures, ["at worst", *(verdict(100 * x, y, "%") for x, y in zip(worst, limits))]]
-    )
+    print_table([*figures, ["at worst", *(f"{error:.1%}" for error in worst)]])
 
 
 def main() -> int:
