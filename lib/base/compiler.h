@@ -57,7 +57,7 @@ static inline uintptr_t align_down(uintptr_t n, size_t unit) { return n & ~(unit
 static inline uintptr_t align_up(uintptr_t n, size_t unit) { return (n + unit - 1) & ~(unit - 1); }
 
 // The program's memory has no alignment or type that we can rely on.
-static inline uint64_t load_word(uintptr_t address) {
+ALWAYS_INLINE uint64_t load_word(uintptr_t address) {
   uint64_t word;
   __builtin_memcpy(&word, (const void *)address, sizeof word);
   return word;

@@ -116,7 +116,9 @@ static bool has_racing_free(struct page *page) {
   // The owner's own free comes before these loads.
   __atomic_thread_fence(__ATOMIC_SEQ_CST);
   for (size_t number = 1; number <= page->extent; number++) {
-    if (likely(!(load_relaxed(&page->cells[number].extra) & FREED_REMOTELY))) continue;
+    union slot_cell cell = {.whole = load_relaxed(&page->cells[number].whole)};
+    // One that is still pending was being freed by a thread that a fork has left behind.
+    if (likely(!(cell.extra & FREED_REMOTELY)) || tag_of(cell.state) > SLOT_FREE) continue;
     if (!page->has_raced) blame_racing_frees(page, number);
     page->has_raced = true;
   }
