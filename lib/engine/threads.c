@@ -229,8 +229,8 @@ void threads_restart_in_child(void) {
   struct list *const lists[] = {&running, &asked, &asleep};
   for (size_t i = 0; i < COUNT_OF(lists); i++) {
     LIST_FOR_EACH (node, lists[i]) {
+      // Their batches for the quarantine may be half written, and are left where they are.
       if (thread_at(node) == survivor) continue;
-      quarantine_leave(thread_at(node));
       thread_withdraw(thread_at(node));
       move_to(NULL, thread_at(node));
     }
