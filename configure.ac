@@ -70,6 +70,7 @@ AC_ARG_ENABLE([lto],
   [AS_HELP_STRING([--disable-lto], [build the library without link-time optimisation])])
 AS_IF([test "$enable_lto" != no], [HW_FIRST_FLAG([LTO_CFLAGS], [-flto=auto -flto])])
 HW_FIRST_FLAG([SORT_LDFLAGS], [[-Wl,--sort-section=alignment]])
+HW_FIRST_FLAG([PACK_CFLAGS], [-malign-data=abi])
 HW_FIRST_FLAG([KEEP_LOOPS_CFLAGS], [-fno-tree-loop-distribute-patterns])
 
 AC_ARG_WITH([bash-completion-dir],

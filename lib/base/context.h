@@ -75,7 +75,7 @@ struct context {
   bool exit_was_noted, leak_check_is_due;
 
   struct {
-    bool prepared;
+    bool prepared, is_alone;
     uint64_t signal_mask;
     uintptr_t outer_frame;
     int (*function)(void *); // of a clone

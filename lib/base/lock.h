@@ -52,8 +52,10 @@ static inline void lock_release(struct lock *lock) {
   count_locks(-1);
 }
 
-// Holds the lock across fork(), so that the child finds whole what it protects.
+// Holds the lock across fork(), so that the child finds whole what it protects. A thread that is
+// alone need not, which spares both processes a copy of the lock's page.
 static inline void lock_across_fork(struct lock *lock, enum fork_stage stage) {
+  if (this_thread.fork.is_alone) return;
   if (stage == FORK_PREPARE)
     lock_acquire(lock);
   else

@@ -4,7 +4,6 @@
 #include "base/libc.h"
 #include "base/list.h"
 #include "base/options.h"
-#include "base/os/guard.h"
 #include "base/os/os.h"
 
 #define CHUNK_BYTES (64 * KiB)
@@ -13,12 +12,19 @@
 #define HUGE_PAGES_FROM (6 * MiB)
 #define LARGEST_AREA_BYTES (64 * MiB)
 #define LARGEST_TABLE_IN_CORE (2 * MiB)
+// Each mapping costs time at the start, at every fork and at the end, so the first tables share
+// one.
+#define FIRST_TABLES_BYTES (8 * MiB)
+// Each class would start an OS page, so the first small objects share chunks, and are never reused.
+#define LARGEST_MIXED_OBJECT (6 * KiB)
 
 // Objects grow by a cache line up to LINEAR_CLASSES lines; beyond, a class is "n to a chunk".
 enum {
   CHUNK_LINES = CHUNK_BYTES / CACHE_LINE - 1,
   LINEAR_CLASSES = 32,
   CLASSES = 2 * LINEAR_CLASSES,
+  MIXED = CLASSES,
+  MIXED_CHUNKS = 2,
   GROWTH = 3,
   WARM_CHUNKS = 32,
   MOST_MAPPINGS_NOTED = 4096,
@@ -50,6 +56,10 @@ static size_t warm_count;
 static struct cold_stack *cold;
 static uintptr_t area_next, area_end;
 static size_t mapped_bytes, committed_bytes;
+static struct chunk *mixed;
+static size_t mixed_count;
+static uintptr_t first_tables; // 0 if there is no such mapping
+static size_t first_tables_used;
 
 static struct range mappings[MOST_MAPPINGS_NOTED];
 static size_t mapping_count;
@@ -79,21 +89,31 @@ static uintptr_t map_between_guards(size_t size) {
   if (size >= FIRST_AREA_BYTES / 2) os_use_huge_pages(start, size + 2 * os_page_size, false);
   start += os_page_size;
   if (SECURE) {
-    guard_install_for_ever(start - os_page_size, os_page_size);
-    guard_install_for_ever(start + size, os_page_size);
+    os_protect(start - os_page_size, os_page_size, false);
+    os_protect(start + size, os_page_size, false);
   }
   return start;
 }
 
+void meta_init(void) {
+  if (os_address_space_limit() == SIZE_MAX) first_tables = map_between_guards(FIRST_TABLES_BYTES);
+}
+
+static uintptr_t find_room(size_t size) {
+  size_t end = first_tables && size <= LARGEST_TABLE_IN_CORE ? add_relaxed(&first_tables_used, size)
+                                                             : SIZE_MAX;
+  return end <= FIRST_TABLES_BYTES ? first_tables + end - size : map_between_guards(size);
+}
+
 void *meta_map_table(size_t size) {
   size = align_up(size, os_page_size);
-  uintptr_t start = map_between_guards(size);
+  uintptr_t start = find_room(size);
   if (start && size > LARGEST_TABLE_IN_CORE) os_put_in_core(start, size, false);
   return (void *)start;
 }
 
 static bool map_area(size_t size) {
-  uintptr_t start = map_between_guards(size);
+  uintptr_t start = find_room(size);
   if (!start) return false;
   area_next = align_up(start, CHUNK_BYTES);
   area_end = align_down(start + size, CHUNK_BYTES);
@@ -133,7 +153,7 @@ static struct chunk *new_chunk(uint32_t size_class, size_t lines) {
                           .untouched = sizeof *chunk,
                           .size_class = size_class,
                           .zeroed = zeroed};
-  list_push_front(&roomy[size_class], &chunk->node);
+  if (size_class != MIXED) list_push_front(&roomy[size_class], &chunk->node);
   return chunk;
 }
 
@@ -156,9 +176,20 @@ static bool is_full(const struct chunk *chunk) {
   return !chunk->freed && chunk->untouched + chunk->object_bytes > CHUNK_BYTES;
 }
 
-void *meta_allocate(size_t size) {
-  ASSERT(size > 0 && size <= META_MAX_SIZE);
-  size_t lines = divide_up(size, CACHE_LINE);
+// NULL once those chunks are used up. The lock is held.
+static void *take_mixed(size_t bytes, bool *zeroed) {
+  if (!mixed || mixed->untouched + bytes > CHUNK_BYTES) {
+    if (mixed_count == MIXED_CHUNKS) return NULL;
+    mixed_count++;
+    if (!(mixed = new_chunk(MIXED, 0))) return NULL;
+  }
+  *zeroed = mixed->zeroed;
+  mixed->untouched += (uint32_t)bytes;
+  return (char *)mixed + mixed->untouched - bytes;
+}
+
+// The lock is held.
+static void *take_from_class(size_t lines, bool *zeroed) {
   size_t size_class = lines - 1;
   if (lines > LINEAR_CLASSES) {
     size_t per_chunk = CHUNK_LINES / lines;
@@ -166,31 +197,36 @@ void *meta_allocate(size_t size) {
     lines = CHUNK_LINES / per_chunk;
   }
 
-  lock_acquire(&lock);
   struct chunk *chunk = (struct chunk *)roomy[size_class].first;
-  if (!chunk) chunk = new_chunk((uint32_t)size_class, lines);
-  void *object = NULL;
-  bool zeroed = false;
-  if (chunk) {
-    object = chunk->freed;
-    if (object) {
-      chunk->freed = *(void **)object;
-    } else {
-      object = (char *)chunk + chunk->untouched;
-      chunk->untouched += chunk->object_bytes;
-      zeroed = chunk->zeroed;
-    }
-    chunk->used++;
-    if (is_full(chunk)) list_remove(&roomy[size_class], &chunk->node);
+  if (!chunk && !(chunk = new_chunk((uint32_t)size_class, lines))) return NULL;
+  void *object = chunk->freed;
+  if (object) {
+    chunk->freed = *(void **)object;
+  } else {
+    object = (char *)chunk + chunk->untouched;
+    chunk->untouched += chunk->object_bytes;
+    *zeroed = chunk->zeroed;
   }
-  lock_release(&lock);
+  chunk->used++;
+  if (is_full(chunk)) list_remove(&roomy[size_class], &chunk->node);
+  return object;
+}
 
+void *meta_allocate(size_t size) {
+  ASSERT(size > 0 && size <= META_MAX_SIZE);
+  size_t lines = divide_up(size, CACHE_LINE);
+  bool zeroed = false;
+  lock_acquire(&lock);
+  void *object = size <= LARGEST_MIXED_OBJECT ? take_mixed(lines * CACHE_LINE, &zeroed) : NULL;
+  if (!object) object = take_from_class(lines, &zeroed);
+  lock_release(&lock);
   if (object && !zeroed) fill_bytes((uintptr_t)object, 0, size);
   return object;
 }
 
 void meta_free(void *object) {
   struct chunk *chunk = (struct chunk *)align_down((uintptr_t)object, CHUNK_BYTES);
+  if (chunk->size_class == MIXED) return;
   lock_acquire(&lock);
   ASSERT(chunk->used > 0 && ((char *)object - (char *)(chunk + 1)) % chunk->object_bytes == 0);
   if (is_full(chunk)) list_push_back(&roomy[chunk->size_class], &chunk->node);

@@ -6,12 +6,15 @@
 
 #define META_MAX_SIZE (32 * KiB - CACHE_LINE)
 
+// After os_init.
+void meta_init(void);
+
 // Zeroed and on a cache line of its own; NULL when out of memory. Freed metadata stays readable,
 // so a racing reader finds rubbish but never faults.
 void *meta_allocate(size_t size);
 void meta_free(void *object);
 
-// A zeroed table of any size, between guards, that costs memory only where it is touched.
+// A zeroed table of any size that costs memory only where it is touched.
 // It is never freed.
 void *meta_map_table(size_t size);
 

@@ -65,14 +65,15 @@ static void draw_key(uint32_t key[KEY_WORDS]) {
 }
 
 // Each child gets a key of its own from the parent's stream, in case the kernel cannot be asked.
+// The parent draws it beforehand, while its memory is not yet shared.
 void random_across_fork(enum fork_stage stage) {
-  if (stage != FORK_PREPARE) {
-    uint32_t key[KEY_WORDS];
-    draw_key(key);
-    for (size_t i = 0; stage == FORK_CHILD && i < KEY_WORDS; i++) root.key[i] = key[i];
-    if (stage == FORK_CHILD) random_init();
+  static uint32_t childs_key[KEY_WORDS];
+  if (stage == FORK_CHILD) {
+    for (size_t i = 0; i < KEY_WORDS; i++) root.key[i] = childs_key[i];
+    random_init();
   }
   lock_across_fork(&root_lock, stage);
+  if (stage == FORK_PREPARE) draw_key(childs_key);
 }
 
 void random_split(struct random *stream) {

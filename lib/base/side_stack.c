@@ -58,8 +58,11 @@ static void find_top(uintptr_t here) {
 static NOINLINE bool survey(uintptr_t here) {
   struct thread_stack *stack = &this_thread.stack;
   if (!stack->top) find_top(here);
-  while (!stack->is_surveyed &&
-         stack->mapped_from - (here - AMPLE_BYTES - PROBE_STEP) < LONGEST_REACH) {
+  uintptr_t wanted = align_down(here - AMPLE_BYTES - PROBE_STEP, PROBE_STEP);
+  size_t missing = stack->mapped_from - wanted;
+  if (!stack->is_surveyed && missing - 1 < FIRST_THREAD_BYTES && os_can_read_all(wanted, missing))
+    stack->mapped_from = wanted;
+  while (!stack->is_surveyed && stack->mapped_from - wanted - 1 < LONGEST_REACH) {
     if (os_can_read(stack->mapped_from - PROBE_STEP))
       stack->mapped_from -= PROBE_STEP;
     else

@@ -57,7 +57,7 @@ static bool find_segment_guard(uintptr_t address, struct block *block) {
     bool at_slice_edge = (beside[side] + side) % SLICE_BYTES == 0;
     size_t left = at_slice_edge ? LARGEST_SEGMENT_SLICES : 1;
     for (uintptr_t at = beside[side]; left > 0 && !block_near(at, block); left--) at += steps[side];
-    if (left > 0 && block->page->segment->guards[side] == guard) return true;
+    if (left > 0 && block->page->segment->fences[side].start == guard) return true;
   }
   return false;
 }

@@ -9,6 +9,7 @@
 #include <string.h>
 #include <sys/auxv.h>
 
+enum { SMALLEST_OS_PAGE = 4096 }; // the true size may not be known yet
 enum { ELF_MAGIC = ELFMAG0 | ELFMAG1 << 8 | ELFMAG2 << 16 | ELFMAG3 << 24 };
 
 const Elf64_Phdr *object_segment(const struct loaded_object *object, uint32_t type) {
@@ -41,7 +42,7 @@ bool loader_describe(const struct link_map *map, uintptr_t header_address,
     uintptr_t table = header_address + header->e_phoff;
     uintptr_t last = table + header->e_phnum * sizeof(Elf64_Phdr) - 1;
     // Tools that edit binaries may move the table to the end of the file.
-    if (last - header_address >= os_page_size && !(os_can_read(table) && os_can_read(last)))
+    if (last - header_address >= SMALLEST_OS_PAGE && !(os_can_read(table) && os_can_read(last)))
       return false;
     *object = (struct loaded_object){.segments = (const Elf64_Phdr *)table,
                                      .segment_count = header->e_phnum};

@@ -1,7 +1,7 @@
 #include "engine/fork.h"
 
 #include "base/meta.h"
-#include "base/os/guard.h"
+#include "base/os/apart.h"
 #include "base/os/os.h"
 #include "base/os/signals.h"
 #include "core/heap/abandoned.h"
@@ -31,7 +31,8 @@ bool fork_prepare(void) {
   this_thread.fork.outer_frame = this_thread.gate ? this_thread.gate->busy_frame : 0;
   busy_begin(this_thread.state);
 
-  if (SECURE) guard_note_fork();
+  this_thread.fork.is_alone = __libc_single_threaded;
+  if (SECURE) apart_note_fork();
   // No signal handler may find the heap locked, or half published. SIGSYS serves seccomp filters.
   this_thread.fork.signal_mask = signals_mask(SIG_BLOCK, ~SIGNAL_BIT(SIGSYS));
   for (size_t i = 0; i < COUNT_OF(layers); i++) layers[i](FORK_PREPARE);

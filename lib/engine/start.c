@@ -1,5 +1,6 @@
 #include "engine/start.h"
 
+#include "base/meta.h"
 #include "base/os/guard.h"
 #include "base/os/os.h"
 #include "base/side_stack.h"
@@ -50,6 +51,7 @@ static void read_options(void) {
 // None of these allocates or enters the dynamic loader.
 static void start_layers(void) {
   os_init();
+  meta_init();
   side_stack_init();
   bindings_shield_own_calls();
   bindings_replace_libc_allocator();

@@ -78,6 +78,7 @@ static void publish(const struct error *error, struct stack here,
                     const struct description *description) {
   struct region_error *record =
       region_record(SECTION_ERRORS, (uint32_t)(published % REGION_ERRORS));
+  region_trim_core();
   sites_publish_modules();
   region_begin_write(&record->sequence);
   record->tid = os_thread_id();
@@ -210,7 +211,10 @@ static void note_end(char type) {
   if (options.log_format == LOG_HUNT) run_exclusively(write_end, (char[]){type, '\0'});
 }
 
-void report_crash(void) { note_end(RECORD_CRASH); }
+void report_crash(void) {
+  region_trim_core();
+  note_end(RECORD_CRASH);
+}
 
 void report_fatal_fault(const ucontext_t *context) {
   report_crash();

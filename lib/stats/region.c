@@ -15,7 +15,7 @@
 // With any size of page.
 #define MOST_BESIDE_TABLES (128 * KiB)
 
-enum { SHARES = 128, SHARE_OF_ADDRESS_LIMIT = 32, SHARE_WHEN_COMMITTED = 16 };
+enum { SHARES = 128, SHARE_OF_ADDRESS_LIMIT = 32, SHARE_WHEN_COMMITTED = 16, MANY_FORKS = 8 };
 
 // A table has a fixed count of records, or so many SHARES of stats_size.
 static const struct {
@@ -51,6 +51,8 @@ static size_t region_bytes;
 static struct region_section sections[SECTION_END];
 static struct released released[SECTION_END];
 static size_t bytes_in_core[SECTION_END];
+static size_t forks;
+static bool is_whole_in_core;
 static char command[sizeof region_process->command];
 INSPECTED(region, header);
 INSPECTED(region, region_bytes);
@@ -83,23 +85,35 @@ static void lay_out(size_t table_bytes) {
 static void keep_in_core(enum region_section_type type) {
   const struct region_section *section = &sections[type];
   size_t used = (size_t)section->count * section->record_size;
-  if (used <= bytes_in_core[type]) return;
+  if (used <= bytes_in_core[type] || is_whole_in_core) return;
   bytes_in_core[type] = max_size(2 * used, LEAST_IN_CORE);
   size_t start = align_down(section->offset, os_page_size);
   size_t end = align_up(section->offset + bytes_in_core[type], os_page_size);
   os_put_in_core((uintptr_t)header + start, min_size(end, region_bytes) - start, true);
 }
 
-static void advise_kernel(bool shared) {
-  os_use_huge_pages((uintptr_t)header, region_bytes, false);
-  // A tool looks for the header where a mapping starts. This keeps it from joining a neighbour.
-  if (!shared) OS_CALL(SYS_madvise, header, region_bytes, MADV_SEQUENTIAL);
+static void trim_core(void) {
+  store_relaxed(&is_whole_in_core, false);
   // The fixed tables all fit in the first part.
   os_put_in_core((uintptr_t)header + LEAST_IN_CORE, region_bytes - LEAST_IN_CORE, false);
   for (uint32_t type = SECTION_PROCESS; type < SECTION_END; type++) {
     bytes_in_core[type] = tables[type].count ? SIZE_MAX : 0;
     keep_in_core(type);
   }
+}
+
+void region_trim_core(void) {
+  if (likely(!load_relaxed(&is_whole_in_core)) || !lock_try(&lock)) return;
+  trim_core();
+  lock_release(&lock);
+}
+
+static void advise_kernel(bool shared) {
+  os_use_huge_pages((uintptr_t)header, region_bytes, false);
+  // A tool looks for the header where a mapping starts. This keeps it from joining a neighbour.
+  if (!shared) OS_CALL(SYS_madvise, header, region_bytes, MADV_SEQUENTIAL);
+  is_whole_in_core = forks > MANY_FORKS;
+  if (!is_whole_in_core) trim_core();
 }
 
 static void publish_section(enum region_section_type type) {
@@ -199,6 +213,7 @@ void region_leave_parent(void) { replace_in_child(false); }
 void region_across_fork(enum fork_stage stage) {
   if (stage == FORK_CHILD) replace_in_child(options.stats);
   lock_across_fork(&lock, stage);
+  if (stage == FORK_PREPARE) forks++;
 }
 
 static uint32_t extend(enum region_section_type type, uint32_t count) {

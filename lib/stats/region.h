@@ -18,6 +18,9 @@ void region_across_fork(enum fork_stage stage);
 // For a child that can take no lock, and so cannot publish: no tool will see it.
 void region_leave_parent(void);
 struct range region_extent(void);
+// Keeps the unused parts out of a core. That takes a dozen mappings, so the child of a process that
+// forks often, which is mostly brief, waits for this call: once it has lasted, or meets an error.
+void region_trim_core(void);
 
 // An unused record's index, or REGION_NO_RECORD if the table is full. Takes a leaf lock.
 uint32_t region_claim(enum region_section_type type);

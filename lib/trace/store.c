@@ -31,7 +31,7 @@ void store_unlock(void) {
 
 void trace_across_fork(enum fork_stage stage) {
   if (stage == FORK_PREPARE) {
-    if (store_lock()) locked_for_fork = true;
+    if (!this_thread.fork.is_alone && store_lock()) locked_for_fork = true;
   } else if (locked_for_fork) {
     locked_for_fork = false;
     store_unlock();

@@ -77,8 +77,8 @@ static void check_segments(void) {
     serial = segment->serial;
     // Its holder will never run here.
     segment->lock = (struct lock){LOCK_FREE};
-    for (size_t i = 0; guard_has_markers() && i < COUNT_OF(segment->guards); i++)
-      image_note_guard(segment->guards[i]);
+    for (size_t i = 0; i < COUNT_OF(segment->fences); i++)
+      if (segment->fences[i].is_marked) image_note_guard(segment->fences[i].start);
   }
 }
 

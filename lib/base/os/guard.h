@@ -14,7 +14,6 @@ size_t guard_percent_used(void);
 
 // A guard inside accessible memory. The contents are lost. False if there is no guard.
 bool guard_install(uintptr_t start, size_t size);
-void guard_install_for_ever(uintptr_t start, size_t size);
 // False if it is still there, and the memory cannot be used again.
 bool guard_remove(uintptr_t start, size_t size);
 
@@ -23,5 +22,15 @@ bool guard_remove(uintptr_t start, size_t size);
 bool guard_open_window(uintptr_t start, size_t size, bool lasting);
 void guard_close_window(uintptr_t start, size_t size);
 
-// In the parent, before a fork.
-void guard_note_fork(void);
+// A guard at an end of a segment. While they are few, each is a mapping of its own, which takes one
+// call and no page table, and is no obstacle to gcore.
+struct fence {
+  uintptr_t start; // 0 if there is none
+  bool is_marked;
+};
+
+struct fence fence_put_up(uintptr_t start, size_t size);
+// False if it is still there, and the memory cannot be used again.
+bool fence_take_down(struct fence fence, size_t size);
+// For one that is being unmapped.
+void fence_forget(struct fence fence);

@@ -14,8 +14,8 @@
 #include <sys/sysinfo.h>
 #include <time.h>
 
-// Linux 5.18; missing from older headers.
-enum { ADVICE_DONTNEED_LOCKED = 24 };
+// Linux 5.14 and 5.18; missing from older headers.
+enum { ADVICE_POPULATE_READ = 22, ADVICE_DONTNEED_LOCKED = 24 };
 
 size_t os_page_size;
 INSPECTED(os, os_page_size);
@@ -132,6 +132,12 @@ bool os_can_read(uintptr_t address) {
   long result = OS_CALL(SYS_futex, word, FUTEX_WAIT_PRIVATE, RARE_VALUE, &(struct timespec){0});
   if (result == -EAGAIN || result == -ETIMEDOUT || result == -EFAULT) return result != -EFAULT;
   return OS_CALL(SYS_rt_sigprocmask, NO_SUCH_OPERATION, word, 0, KERNEL_SIGSET_BYTES) == -EINVAL;
+}
+
+bool os_can_read_all(uintptr_t start, size_t size) {
+  // An emulator may accept any advice.
+  return OS_CALL(SYS_madvise, start, size, ADVICE_POPULATE_READ) == 0 &&
+         OS_CALL(SYS_madvise, 0, os_page_size, ADVICE_POPULATE_READ) != 0;
 }
 
 static size_t soft_limit(int resource) {

@@ -42,6 +42,9 @@ void os_lock_lazily(uintptr_t start, size_t size);
 
 // Whether a load from `address` would succeed just now.
 bool os_can_read(uintptr_t address);
+// The same for whole OS pages, at less cost for each. It may also be false for want of a way to
+// tell.
+bool os_can_read_all(uintptr_t start, size_t size);
 // 0 unless there is an aligned word at `address` that can be read.
 uintptr_t os_peek_word(uintptr_t address);
 

@@ -6,6 +6,7 @@
 #include "core/heap/spare_huge.h"
 #include "core/memory/purge.h"
 #include "core/page/statistics.h"
+#include "stats/region.h"
 
 enum { SHORTEST_PERIOD = 100, ABANDONED_PER_PERIOD = 16 };
 
@@ -29,6 +30,7 @@ static void look_at_clock(struct thread *thread) {
     if (thread->collect_at) {
       collect_own(thread);
       spare_huge_release_all();
+      region_trim_core();
     }
     thread->collect_at = now + max_size(options.purge_delay, SHORTEST_PERIOD);
   }

@@ -58,7 +58,7 @@ struct run pool_take(struct segment_pool *pool, size_t slices, bool prefers_warm
 void pool_add(struct segment_pool *pool, struct segment *segment) {
   ASSERT(!segment->pool && !segment->huge && segment->dense == pool->dense);
   segment->pool = pool;
-  segment->tid = pool->thread->tid;
+  segment->tid = thread_shown_tid(pool->thread);
   store_relaxed(&segment->owner, pool->thread);
   pool->slices += segment->slices.count;
   list_push_back(&pool->segments, &segment->held);

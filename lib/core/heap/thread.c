@@ -108,7 +108,7 @@ void thread_restart(struct thread *thread) {
   }
   for (struct segment_pool *pool = thread->pools; pool; pool = pool->next) {
     LIST_FOR_EACH (node, &pool->segments) {
-      CONTAINER_OF(node, struct segment, held)->tid = thread->tid;
+      CONTAINER_OF(node, struct segment, held)->tid = thread_shown_tid(thread);
       segment_publish(CONTAINER_OF(node, struct segment, held));
     }
   }

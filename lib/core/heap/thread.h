@@ -16,7 +16,8 @@ struct thread {
   uint32_t tid;
   bool tid_is_sure; // false if it started in the child of a vfork or a raw clone
 
-  bool is_keeper; // of shared heaps, and so no thread's
+  bool is_keeper;         // of shared heaps, and so no thread's
+  uint32_t common_blocks; // that it may still take from the common heap
   bool end_postponed;
   bool never_lends;  // the program reaches its heaps past the gate
   uint64_t asked_at; // milliseconds: when its heaps were last wanted
@@ -60,6 +61,11 @@ void thread_delete_heap(struct heap *heap);
 void thread_abandon_heaps(struct thread *thread);
 // For the one thread of a forked child, which has its new `tid`.
 void thread_restart(struct thread *thread);
+
+// A keeper's segments hold the blocks of many threads, and count for none.
+static inline uint32_t thread_shown_tid(const struct thread *thread) {
+  return thread->is_keeper ? 0 : thread->tid;
+}
 
 // Whether the program made it, and so can free its blocks without a pointer to any.
 static inline bool heap_is_first_class(const struct heap *heap) {

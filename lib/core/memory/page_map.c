@@ -28,22 +28,30 @@ static struct map_leaf *leaf_of(uintptr_t address) {
 
 static size_t entry_of(uintptr_t address) { return (uint16_t)(address >> SLICE_SHIFT); }
 
+// How many of the slices from `at` to `end` have their entries in the leaf of the first.
+static size_t run_in_leaf(uintptr_t at, uintptr_t end) {
+  return min_size((end - at) >> SLICE_SHIFT, MAP_FANOUT - entry_of(at));
+}
+
 void page_map_set(uintptr_t start, size_t size, struct page *page) {
   ASSERT(start % SLICE_BYTES == 0 && size % SLICE_BYTES == 0);
-  for (uintptr_t at = start; at < start + size; at += SLICE_BYTES)
-    store_release(&leaf_of(at)->pages[entry_of(at)], page);
+  for (uintptr_t at = start, count; (count = run_in_leaf(at, start + size));
+       at += count * SLICE_BYTES) {
+    struct page **entries = &leaf_of(at)->pages[entry_of(at)];
+    for (size_t i = 0; i < count; i++) store_release(&entries[i], page);
+  }
 }
 
 void page_map_clear(uintptr_t start, size_t size, struct tombstone tombstone) {
-  for (uintptr_t at = start; at < start + size; at += SLICE_BYTES) {
-    struct map_leaf *leaf = leaf_of(at);
-    struct tombstone *entry = &leaf->tombstones[entry_of(at)];
+  for (uintptr_t at = start, count; SECURE && (count = run_in_leaf(at, start + size));
+       at += count * SLICE_BYTES) {
+    struct tombstone *entries = &leaf_of(at)->tombstones[entry_of(at)];
     // A huge block needs one tombstone, and leaves the rest of the table untouched.
-    if (SECURE &&
-        (tombstone.slot_size || at == align_down(tombstone.first, SLICE_BYTES) || entry->first))
-      *entry = tombstone;
-    store_release(&leaf->pages[entry_of(at)], NULL);
+    size_t first = (tombstone.first - at) >> SLICE_SHIFT;
+    for (size_t i = 0; i < count; i++)
+      if (tombstone.slot_size || i == first || entries[i].first) entries[i] = tombstone;
   }
+  page_map_set(start, size, NULL);
 }
 
 struct tombstone page_map_last_tombstone(uintptr_t address) {

@@ -2,7 +2,6 @@
 
 #include "base/anchor.h"
 #include "base/meta.h"
-#include "base/os/guard.h"
 #include "base/os/os.h"
 #include "core/heap/thread.h"
 #include "core/memory/footprint.h"
@@ -39,7 +38,8 @@ void segment_publish(struct segment *segment) {
                   : owner && owner != SEGMENT_BORROWED ? REGION_SEGMENT_OWNED
                                                        : REGION_SEGMENT_ABANDONED;
   record->tid = segment->tid;
-  record->guard_bytes = segment->guards[0] || segment->guards[1] ? segment->guard_bytes : 0;
+  record->guard_bytes =
+      segment->fences[0].start || segment->fences[1].start ? segment->guard_bytes : 0;
   record->start = segment->span.start + end_slices(segment) * SLICE_BYTES;
   record->size = segment->span.size - 2 * end_slices(segment) * SLICE_BYTES;
   region_end_write(&record->sequence);
@@ -59,8 +59,8 @@ void segment_publish_dirty(const struct segment *segment) {
 
 void segment_guard(struct segment *segment, uintptr_t below, uintptr_t above, size_t bytes) {
   segment->guard_bytes = (uint32_t)bytes;
-  segment->guards[0] = guard_install(below, bytes) ? below : 0;
-  segment->guards[1] = guard_install(above, bytes) ? above : 0;
+  segment->fences[0] = fence_put_up(below, bytes);
+  segment->fences[1] = fence_put_up(above, bytes);
 }
 
 void segment_enlist(struct segment *segment) {
@@ -143,22 +143,19 @@ static void withdraw(struct segment *segment) {
 }
 
 static bool remove_guards(const struct segment *segment) {
-  // Unmapping would take the guards with it, but they are also counted.
-  bool removed = true;
-  for (size_t i = 0; i < COUNT_OF(segment->guards); i++)
-    if (segment->guards[i] && !guard_remove(segment->guards[i], segment->guard_bytes))
-      removed = false;
-  return removed;
+  bool below = fence_take_down(segment->fences[0], segment->guard_bytes);
+  return fence_take_down(segment->fences[1], segment->guard_bytes) && below;
 }
 
 void segment_destroy(struct segment *segment, bool dirty) {
   ASSERT(segment->huge || (segment_is_empty(segment) && !segment->pool));
   if (segment->serial) withdraw(segment);
-  bool usable = remove_guards(segment);
   if (!segment->span.arena) {
+    fence_forget(segment->fences[0]);
+    fence_forget(segment->fences[1]);
     os_unmap(segment->span.start, segment->span.size);
     FOOTPRINT_SUBTRACT(reserved_bytes, segment->span.size);
-  } else if (!usable) {
+  } else if (!remove_guards(segment)) {
     if (!segment->huge) slices_take(&segment->slices, segment->span.start, segment->slices.count);
     os_purge(segment->span.start, segment->span.size);
   } else if (segment->huge) {
@@ -229,5 +226,5 @@ void segments_thaw(void) {
 }
 
 void segments_across_fork(enum fork_stage stage) {
-  (stage == FORK_PREPARE ? segments_freeze : segments_thaw)();
+  if (!this_thread.fork.is_alone) (stage == FORK_PREPARE ? segments_freeze : segments_thaw)();
 }

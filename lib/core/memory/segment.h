@@ -2,6 +2,7 @@
 // holds one huge block.
 #pragma once
 
+#include "base/os/guard.h"
 #include "core/memory/arena.h"
 #include "stats/format.h"
 
@@ -30,7 +31,7 @@ struct segment {
   struct span span;
   uint32_t record;
   uint32_t guard_bytes;
-  uintptr_t guards[2]; // the addresses of those that could be installed
+  struct fence fences[2]; // below and above
   bool huge;
   bool dense; // its pages have small slots, and so are soon touched all over
 

@@ -23,9 +23,15 @@ static struct page *new_descriptor(enum page_kind kind, size_t capacity) {
   return page;
 }
 
-static size_t most_slots(enum page_kind kind) {
-  size_t each = sizeof(union slot_cell) + (kind == PAGE_PLAIN ? 0 : sizeof(struct slot_record));
-  return (META_MAX_SIZE - 2 * sizeof(struct page)) / each;
+// The first pages of a process have few, so that their descriptors share a few OS pages.
+static size_t most_slots(const struct page_plan *plan) {
+  enum { SHORT_PAGES = 24, SHORT_DESCRIPTOR_BYTES = 1024 };
+  static size_t short_pages;
+  size_t each =
+      sizeof(union slot_cell) + (plan->kind == PAGE_PLAIN ? 0 : sizeof(struct slot_record));
+  bool is_short =
+      load_relaxed(&short_pages) < SHORT_PAGES && add_relaxed(&short_pages, 1) <= SHORT_PAGES;
+  return (is_short ? SHORT_DESCRIPTOR_BYTES : META_MAX_SIZE - 2 * sizeof(struct page)) / each;
 }
 
 static bool install_guards(struct page *page) {
@@ -49,7 +55,7 @@ struct page *page_create(const struct page_plan *plan, struct segment *segment, 
   size_t usable = size - plan->guard_size - (guard_after ? os_page_size : 0);
   size_t capacity = (unsigned)plan->kind & HOLDS_ONE_BLOCK ? 1 : usable / plan->slot_size;
 
-  struct page *page = new_descriptor(plan->kind, min_size(capacity, most_slots(plan->kind)));
+  struct page *page = new_descriptor(plan->kind, min_size(capacity, most_slots(plan)));
   if (!page) return NULL;
   page->segment = segment;
   page->start = start;
