@@ -26,6 +26,12 @@ static inline void budget_start_small(struct budget *budget, int64_t nanoseconds
   if (budget->left > nanoseconds) budget->left = nanoseconds;
 }
 
+// The same.
+static inline void budget_empty(struct budget *budget) {
+  budget->left = 0;
+  budget->counted_at = os_milliseconds();
+}
+
 // Debt is bounded, so that one big cost is not paid off for ever.
 static inline void budget_spend(struct budget *budget, int64_t nanoseconds) {
   int64_t left = load_relaxed(&budget->left) - nanoseconds, most = load_relaxed(&budget->most);
@@ -44,13 +50,17 @@ static inline void budget_earn(struct budget *budget) {
   store_relaxed(&budget->left, left > most ? most : left);
 }
 
-// Spends it only if `reserve` percent of the allowance is left afterwards.
-static inline bool budget_try(struct budget *budget, int64_t nanoseconds, int64_t reserve) {
+// Whether `reserve` percent of the allowance would be left afterwards.
+static inline bool budget_has(struct budget *budget, int64_t nanoseconds, int64_t reserve) {
   budget_earn(budget);
   int64_t most = load_relaxed(&budget->most);
   // What costs much of the allowance may go into debt, or it would never have its turn.
   int64_t needed = nanoseconds < most / 16 ? nanoseconds : most / 16;
-  if (load_relaxed(&budget->left) - needed < most / 100 * reserve) return false;
+  return load_relaxed(&budget->left) - needed >= most / 100 * reserve;
+}
+
+static inline bool budget_try(struct budget *budget, int64_t nanoseconds, int64_t reserve) {
+  if (!budget_has(budget, nanoseconds, reserve)) return false;
   budget_spend(budget, nanoseconds);
   return true;
 }

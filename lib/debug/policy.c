@@ -17,6 +17,7 @@ enum {
   MAPPING_COST = 9000,
   HUGE_COST = 25000,
   PAGE_COST = 1500,
+  SHOOTDOWN_COST = 12000, // of making the other processors forget a page
   SEAL_COST = 8000,
   SEALED_PAGE_COST = 30,
   FORK_COST = 600, // of one guard, in each fork
@@ -31,6 +32,7 @@ enum {
   MOST_GROWTH_IN_PAGES = 4096,
   START_UP_MILLISECONDS = 50,
   FORKS_HALVE_IN_MILLISECONDS = 4000,
+  MANY_THREADS = 16,
   MANY_FORKS = 8,
   MOST_FORKS = 1000,
 };
@@ -48,7 +50,8 @@ static const struct terms {
 
 static struct terms terms;
 static struct sparse_table histories; // by stack
-static struct budget for_first, for_later, for_seals;
+static struct budget for_first, for_later, for_seals, for_mappings;
+static size_t thread_count;
 static size_t live_blocks;
 static uint64_t started_at;
 static uint64_t recent_forks, forked_at; // the first as of the second
@@ -94,6 +97,7 @@ void policy_init(void) {
   for_first = budget_of(terms.first_milliseconds, terms.first_per_mille);
   for_later = budget_of(terms.later_milliseconds, terms.later_per_mille);
   for_seals = budget_of(60, 30);
+  for_mappings = budget_of(20, 20);
   budget_start_small(&for_first, terms.first_at_start);
   started_at = forked_at = os_milliseconds();
   if (options.auto_guard_effort == 1 && is_shell_or_make()) {
@@ -120,17 +124,12 @@ static uint64_t forks_lately(void) {
 // Each fork copies the page tables of guards, and more forks are likely to follow the recent ones.
 static int64_t cost_of(size_t size) {
   int64_t cost = guard_has_markers() ? MARKER_COST : MAPPING_COST;
+  if (load_relaxed(&thread_count) > MANY_THREADS) cost += SHOOTDOWN_COST;
   return (size > LARGEST_GUARDED_SLOT ? HUGE_COST : cost) +
          (int64_t)(size / os_page_size) * PAGE_COST + (int64_t)forks_lately() * 8 * FORK_COST;
 }
 
 static bool is_starting(void) { return os_milliseconds() - started_at < START_UP_MILLISECONDS; }
-
-// Scripts start thousands of processes whose blocks are nearly all setlocale's and the loader's.
-static bool can_wait(const struct stack_history *history, stack_id stack) {
-  return history->novelty == NOVELTY_INTERNAL ||
-         (!debugging() && frames_inside_libc(stack_by_id(stack)) > 1);
-}
 
 // A guard takes about a page more than the block would, and perhaps a mapping.
 static bool has_room(size_t percent) {
@@ -169,6 +168,11 @@ static uint32_t mean_gap(uint32_t blocks) {
   return (uint32_t)min_size(max_size(blocks / terms.first_blocks, 1), widest);
 }
 
+bool policy_may_pick(size_t size, uint32_t wrappers) {
+  if (!options.auto_guard) return false;
+  return !is_starting() || (wrappers <= 1 && budget_has(&for_first, cost_of(size), 0));
+}
+
 bool policy_picks(struct thread *thread, struct sighting *sighting, size_t size) {
   struct stack_history *history =
       options.auto_guard ? sparse_make(&histories, sighting->stack, sizeof *history) : NULL;
@@ -180,7 +184,8 @@ bool policy_picks(struct thread *thread, struct sighting *sighting, size_t size)
   if (load_relaxed(&history->novelty) == NOVELTY_UNKNOWN)
     store_relaxed(&history->novelty, (uint8_t)novelty_of(sighting->stack));
 
-  if (is_starting() && can_wait(history, sighting->stack)) return false;
+  // Scripts start thousands of processes whose blocks are nearly all setlocale's and the loader's.
+  if (load_relaxed(&history->novelty) == NOVELTY_INTERNAL && is_starting()) return false;
 
   uint32_t blocks = load_relaxed(&history->blocks);
   bool at_new_depth = sighting->countdown == 0;
@@ -216,10 +221,21 @@ bool policy_affords_seal(size_t size) {
   return budget_try(&for_seals, SEAL_COST + (int64_t)(size / os_page_size) * SEALED_PAGE_COST, 0);
 }
 
-void policy_note_fork(bool in_child) {
+bool policy_spares_mapping(void) {
+  return options.auto_guard && os_address_space_limit() == SIZE_MAX &&
+         !budget_try(&for_mappings, HUGE_COST, 0);
+}
 
+void policy_follow_threads(size_t count) { store_relaxed(&thread_count, count); }
+
+void policy_note_fork(bool in_child) {
   uint64_t forks = forks_lately();
-  if (in_child && forks >= MANY_FORKS) start_frugally();
+  if (in_child && forks >= MANY_FORKS) {
+    started_at = os_milliseconds();
+    start_frugally();
+    budget_empty(&for_first);
+    budget_empty(&for_later);
+  }
   if (forks != load_relaxed(&recent_forks) || forks == 0)
     store_relaxed(&forked_at, os_milliseconds());
   store_relaxed(&recent_forks, in_child ? 0 : min_size(forks + 1, MOST_FORKS));

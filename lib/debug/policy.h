@@ -37,6 +37,10 @@ ALWAYS_INLINE bool policy_passes_over(struct sighting *sighting, size_t size) {
 
 bool policy_picks(struct thread *thread, struct sighting *sighting, size_t size);
 
+// Secure mode asks this first, to save capturing a stack. `wrappers` counts the frames of libc and
+// libstdc++ that it starts with.
+bool policy_may_pick(size_t size, uint32_t wrappers);
+
 // Whether the stack has had a few guarded blocks, and freed nearly all of them.
 bool policy_expects_brief_life(stack_id stack);
 
@@ -46,6 +50,12 @@ void policy_count_live(stack_id stack, int32_t change);
 // For a big block that it did not pick: whether there is time to make it inaccessible while it is
 // in quarantine.
 bool policy_affords_seal(size_t size);
+
+// For such a block with a mapping of its own: whether so many come and go that the mapping is
+// better kept for the next.
+bool policy_spares_mapping(void);
+
+void policy_follow_threads(size_t count);
 
 // A process that forks often affords fewer guards, and its children have to earn theirs.
 void policy_note_fork(bool in_child);

@@ -18,6 +18,7 @@
 #define MOST_BATCH_BYTES (64 * KiB)
 enum {
   MOST_BIG_BLOCKS = 256,
+  MOST_HOLLOW_BLOCKS = 8,
   SHARE_OF_ADDRESS_LIMIT = 16,
   BATCHES_AT_LEAST = 16,
   PREFETCH_DISTANCE = 8,
@@ -137,6 +138,7 @@ NOINLINE void quarantine_hand_in(struct thread *thread) {
 static size_t weight_of(const struct queue *queue, uintptr_t entry) {
   const struct page *page = page_of(entry);
   if (page->slot_size) return page->slot_size;
+  if (single_is_hollow(single_of(page))) return queue->limit / MOST_HOLLOW_BLOCKS;
   return max_size(page->size, queue->limit / MOST_BIG_BLOCKS);
 }
 
@@ -257,15 +259,17 @@ static NOINLINE void add_unusual(const struct block *block, uintptr_t entry) {
     return;
   }
   // A mapping of its own holds no memory that could be used again.
-  bool purges = page_has(block->page, HAS_NO_OWNER) &&
-                (block_is_guarded(block) ||
-                 (debugging() && (!options.auto_guard || !block->page->segment->span.arena)));
+  bool is_mapping = !block->page->segment->span.arena;
+  bool hollow =
+      is_mapping && !block_is_guarded(block) && policy_spares_mapping() && single_hollow(block);
+  bool purges = page_has(block->page, HAS_NO_OWNER) && !hollow &&
+                (block_is_guarded(block) || (debugging() && (!options.auto_guard || is_mapping)));
   if (purges && block->page->size <= purged.limit && single_seal(block, true)) {
     add_sealed(block, entry);
   } else if (!debugging() || purges) {
     block_recycle(block);
   } else {
-    if (!warm.limit || !policy_affords_seal(block->size) || !single_seal(block, false))
+    if (hollow || !warm.limit || !policy_affords_seal(block->size) || !single_seal(block, false))
       poison_write(block);
     mark(block);
     add_to(&warm, entry);

@@ -73,9 +73,9 @@ void *tracked_allocate(struct heap *heap, const struct request *request, stack_i
   return (void *)block.start;
 }
 
-static enum site_change kind_of_free(const struct debug_thread *debug, const struct block *block) {
+static enum site_change kind_of_free(const struct debug_thread *debug, uintptr_t start) {
   bool temporary =
-      debug && debug->last_block == block->start && debug->profiled_at == debug->until_profiled;
+      debug && debug->last_block == start && debug->profiled_at == debug->until_profiled;
   return temporary ? SITE_FREES_TEMPORARY : SITE_FREES;
 }
 
@@ -84,7 +84,7 @@ static void count_free(struct thread *thread, const struct block *block) {
   unsigned weight = record_weight(record_of_block(block));
   if (weight)
     sites_count(debug ? &debug->sites : NULL, block_allocation_stack(block),
-                kind_of_free(debug, block), profile_amount(weight, block->size));
+                kind_of_free(debug, block->start), profile_amount(weight, block->size));
 }
 
 void tracked_release(struct thread *thread, const struct block *block, stack_id stack) {
@@ -125,29 +125,29 @@ bool tracked_grow_single(struct thread *thread, struct page *page, uintptr_t add
       page->unlisted || load_relaxed(&page->host_protected) ||
       record_weight(record) != WEIGHT_EXACT || record_allocation(record).stack != stack)
     return false;
-  struct block block = block_in_slot(page, 1), grown = block;
-  grown.size = size;
+  size_t old_size = load_relaxed(&single->size);
+  uintptr_t end = address + old_size, new_end = address + size;
   // Then the canary only gets shorter.
-  if (size - block.size > LONG_REAR_CANARY || size > block.room_end - address - LEAST_REAR_CANARY ||
-      rear_canary_end(&grown) != rear_canary_end(&block))
+  if (size - old_size > LONG_REAR_CANARY || new_end > single->room_end - LEAST_REAR_CANARY ||
+      ((end + LONG_REAR_CANARY - 1) ^ (new_end + LONG_REAR_CANARY - 1)) >= REAR_CANARY_BOUNDARY)
     return false;
-  uintptr_t end = address + block.size;
-  if (!pattern_is_intact(end, address + size + LEAST_REAR_CANARY, page->canary) ||
-      load_word(address - sizeof(uint64_t)) != pattern_at(address, page->canary) ||
-      !cell_acquire(&page->cells[1], live))
-    return false;
+  uint64_t damage = (load_word(address - sizeof damage) ^ pattern_at(address, page->canary)) |
+                    (load_word(new_end) ^ pattern_at(new_end, page->canary));
+  for (uintptr_t at = end; at < new_end; at += sizeof damage)
+    damage |= load_word(at) ^ pattern_at(end, page->canary);
+  if (damage || !cell_acquire(&page->cells[1], live)) return false;
 
-  pattern_fill(end, address + size, debugging() && options.junk ? junk_pattern : 0);
+  pattern_fill(end, new_end, debugging() && options.junk ? junk_pattern : 0);
   store_relaxed(&single->size, size);
   store_relaxed(&page->shown->single_bytes, size);
   record_set_allocation(record, size, (struct event){stack, thread->tid}, WEIGHT_EXACT);
   store_release(&page->cells[1].state, live);
   struct debug_thread *debug = debug_of(thread);
-  sites_count_resize(&debug->sites, stack, kind_of_free(debug, &block),
-                     (struct site_amount){1, block.size}, (struct site_amount){1, size});
+  sites_count_resize(&debug->sites, stack, kind_of_free(debug, address),
+                     (struct site_amount){1, old_size}, (struct site_amount){1, size});
   debug->last_block = address;
   debug->profiled_at = debug->until_profiled;
-  this_thread.traffic.freed += block.size;
+  this_thread.traffic.freed += old_size;
   this_thread.traffic.allocated += size;
   return true;
 }

@@ -29,8 +29,8 @@ bool tracked_grow_single(struct thread *thread, struct page *page, uintptr_t add
 
 // A few live blocks are checked once in so many allocations, a big one counting for more.
 ALWAYS_INLINE void tracked_count_towards_scan(struct debug_thread *debug, size_t size) {
-  enum { SCAN_PERIOD = 512, BYTES_PER_STEP = 1024 };
-  debug->until_scan -= (int64_t)(1 + size / BYTES_PER_STEP);
+  enum { SCAN_PERIOD = 512, BYTES_PER_STEP = 1024, MOST_STEPS = 128 };
+  debug->until_scan -= (int64_t)min_size(1 + size / BYTES_PER_STEP, MOST_STEPS);
   if (likely(debug->until_scan > 0)) return;
   debug->until_scan = SCAN_PERIOD;
   check_next_blocks();

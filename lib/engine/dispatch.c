@@ -33,19 +33,26 @@ static COLD void make_postponed_frees(void) {
 // Ends every slow path.
 ALWAYS_INLINE void finish(struct thread *thread, uintptr_t outer) {
   if (likely(thread) && unlikely(thread->last_beat_at >= load_relaxed(&threads_next_visit)) &&
-      !outer)
+      !outer) {
     threads_visit_idle();
+    shared_heaps_visit();
+  }
   busy_end(thread, outer);
   if (unlikely(this_thread.postponed_frees)) make_postponed_frees();
 }
 
-// Decides what the new block is to be, and returns its stack if it is to have a record.
-ALWAYS_INLINE stack_id judge_in_debug_mode(struct thread *thread, struct request *request) {
-  struct sighting spare, *sighting = stack_sight(&debug_of(thread)->stacks, &spare);
+ALWAYS_INLINE stack_id judge_sighted(struct thread *thread, struct request *request,
+                                     struct sighting *sighting) {
   request->weight = WEIGHT_EXACT;
   request->wide_guard =
       !policy_passes_over(sighting, request->size) && policy_picks(thread, sighting, request->size);
   return sighting->stack;
+}
+
+// Decides what the new block is to be, and returns its stack if it is to have a record.
+ALWAYS_INLINE stack_id judge_in_debug_mode(struct thread *thread, struct request *request) {
+  struct sighting spare;
+  return judge_sighted(thread, request, stack_sight(&debug_of(thread)->stacks, &spare));
 }
 
 // The same. A stack is looked at for a sample, for a block that has a record anyway, and for a call
@@ -55,14 +62,16 @@ static stack_id judge_in_secure_mode(struct thread *thread, struct request *requ
   struct stack_cache **cache = &debug_of(thread)->stacks;
   bool recorded = request->weight || !fits_plain_slot(request);
   if (!recorded && call_is_known(call, &request->caller)) return 0;
-  call = caller_look_through(call, cache);
+  uint32_t wrappers = caller_look_through(&call, cache);
   // It is the fast path that must know it next time, and that is less deep in the stack.
   if (debug_of(thread)->unknown_call.return_address == call.return_address)
     call = debug_of(thread)->unknown_call;
   if (!recorded && call_is_known(call, &request->caller)) return 0;
 
-  stack_id stack = stack_capture(cache);
-  request->wide_guard = policy_picks(thread, &(struct sighting){stack, 1}, request->size);
+  bool may_guard = policy_may_pick(request->size, wrappers);
+  stack_id stack = recorded || may_guard ? stack_capture(cache) : 0;
+  request->wide_guard =
+      may_guard && policy_picks(thread, &(struct sighting){stack, 1}, request->size);
   if (!recorded && !request->wide_guard) request->caller = caller_identify(call);
   return stack;
 }
@@ -108,9 +117,14 @@ static void *allocate_from_part(struct heap *part, void *context) {
 
 static void *allocate_judged(struct heap *heap, struct request *request, stack_id stack) {
   struct shared_heap *shared = heap_as_shared(heap ? heap : this_thread.default_heap);
-  void *block = unlikely(shared)
-                    ? shared_heap_use(shared, allocate_from_part, &(struct order){request, stack})
-                    : allocate_from(heap, request, stack);
+  struct order order = {request, stack};
+  void *block;
+  if (unlikely(shared))
+    block = shared_heap_use(shared, allocate_from_part, &order);
+  else if (!heap && thread_takes_common_block(this_thread.state, request->size))
+    block = common_heap_use(allocate_from_part, &order);
+  else
+    block = allocate_from(heap, request, stack);
   if (likely(block)) this_thread.traffic.allocated += request->size;
   return block;
 }
@@ -162,10 +176,7 @@ NOINLINE void *allocate_in(struct heap *heap, const struct request *request) {
 static NOINLINE void *allocate_sighted(struct thread *thread, struct request *request,
                                        struct sighting *sighting) {
   NEEDS_STACK_FOR(void *, allocate_sighted, thread, request, sighting);
-  stack_id stack = sighting->stack;
-  request->weight = WEIGHT_EXACT;
-  request->wide_guard =
-      !policy_passes_over(sighting, request->size) && policy_picks(thread, sighting, request->size);
+  stack_id stack = judge_sighted(thread, request, sighting);
   void *block = allocate_judged(NULL, request, stack);
   finish(thread, 0);
   return block;
@@ -297,6 +308,11 @@ static bool may_stay(const struct block *block, const struct request *request) {
   return block_can_resize(block, request->size);
 }
 
+// A guard for such a block would mean a copy now, and another at its next step.
+static bool keeps_growing(const struct block *block, size_t size) {
+  return size > block->size && resizes_after(block, size) >= EXACT_RESIZES;
+}
+
 static void resize_at(struct thread *thread, struct block *block, size_t size, stack_id stack,
                       const char *function) {
   this_thread.traffic.freed += block->size;
@@ -325,6 +341,7 @@ static NOINLINE void *move_block(struct thread *thread, struct heap *heap,
     if (own) stack = own;
   }
   request->resizes = resizes_after(block, request->size);
+  if (keeps_growing(block, request->size)) request->wide_guard = false;
   // With room to spare, it would not touch its guard.
   request->reserve = request->wide_guard ? 0 : reserve_for(block, request);
   struct debug_thread *debug = debug_of(thread);
@@ -352,6 +369,7 @@ ALWAYS_INLINE void *reallocate_block(struct thread *thread, struct heap *heap, v
     return NULL;
   }
   claim_check(&block, &(struct claim){function, request->family, true}, SIZE_UNKNOWN);
+  if (keeps_growing(&block, request->size)) request->wide_guard = false;
   bool stays =
       !request->wide_guard && may_stay(&block, request) && (!heap || heap_has_block(heap, &block));
   if (SECURE && !debugging()) {
@@ -374,14 +392,16 @@ ALWAYS_INLINE void *reallocate_block(struct thread *thread, struct heap *heap, v
 }
 
 // The policy is not asked: a guard would mean a copy of the whole block for each few bytes.
-ALWAYS_INLINE bool grow_in_small_step(struct thread *thread, void *pointer,
-                                      const struct request *request) {
+NOINLINE bool grow_in_small_step(void *pointer, size_t size) {
+  struct thread *thread = this_thread.fast_owner;
   struct page *page = page_map_find((uintptr_t)pointer);
-  if (!SECURE || !page || !page_has(page, HOLDS_ONE_BLOCK) || request->alignment ||
-      request->zeroed || request->family != FAMILY_MALLOC || guarding)
+  if (!page || !page_has(page, HOLDS_ONE_BLOCK) || !thread || guarding || this_thread.locks_held ||
+      !gate_try_enter(&thread->gate))
     return false;
   struct sighting spare, *sighting = stack_sight(&debug_of(thread)->stacks, &spare);
-  return tracked_grow_single(thread, page, (uintptr_t)pointer, request->size, sighting->stack);
+  bool grown = tracked_grow_single(thread, page, (uintptr_t)pointer, size, sighting->stack);
+  gate_leave(&thread->gate);
+  return grown;
 }
 
 NOINLINE void *reallocate(struct heap *heap, void *pointer, const struct request *request,
@@ -394,11 +414,8 @@ NOINLINE void *reallocate(struct heap *heap, void *pointer, const struct request
           : thread_ensure();
   if (unlikely(!thread)) return reallocate_by_copying(heap, pointer, request, function);
   uintptr_t outer = busy_begin(thread);
-  void *block = pointer;
-  if (heap || !grow_in_small_step(thread, pointer, request)) {
-    struct request own = *request;
-    block = reallocate_block(thread, heap, pointer, &own, function);
-  }
+  struct request own = *request;
+  void *block = reallocate_block(thread, heap, pointer, &own, function);
   finish(thread, outer);
   return block;
 }

@@ -116,6 +116,9 @@ ALWAYS_INLINE void *reallocate_quickly(void *pointer, size_t size) {
   return result;
 }
 
+// The same for a block with a page to itself that grows by a few bytes.
+bool grow_in_small_step(void *pointer, size_t size);
+
 // Like realloc, but a size of 0 is a size like any other. `request->zeroed` applies to the growth.
 void *reallocate(struct heap *heap, void *pointer, const struct request *request,
                  const char *function);

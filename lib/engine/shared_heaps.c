@@ -31,13 +31,25 @@ static struct {
 } retired;
 
 // Its holder allocates and reports, so it does not count among the locks that are held.
+static void become_holder(struct keeper *keeper) {
+  store_relaxed(&keeper->holder, &this_thread);
+  count_locks(-1);
+  keeper->depth = 1;
+}
+
 static void take(struct keeper *keeper) {
-  if (load_relaxed(&keeper->holder) != &this_thread) {
-    lock_acquire(&keeper->lock);
-    store_relaxed(&keeper->holder, &this_thread);
-    count_locks(-1);
+  if (load_relaxed(&keeper->holder) == &this_thread) {
+    keeper->depth++;
+    return;
   }
-  keeper->depth++;
+  lock_acquire(&keeper->lock);
+  become_holder(keeper);
+}
+
+static bool try_take(struct keeper *keeper) {
+  if (lock_is_held(&keeper->lock) || !lock_try(&keeper->lock)) return false;
+  become_holder(keeper);
+  return true;
 }
 
 static void give_back(struct keeper *keeper) {
@@ -113,17 +125,9 @@ static struct heap *part_of(struct shared_heap *shared, size_t number) {
   return shared->parts[number] = part;
 }
 
-void *shared_heap_use(struct shared_heap *shared, void *(*use)(struct heap *part, void *context),
-                      void *context) {
+// Gives the keeper back. `part` is NULL if there was no memory for it.
+static void *use_kept(struct keeper *keeper, struct heap *part, heap_user *use, void *context) {
   struct thread *thread = this_thread.state;
-  // An arena may have room for few segments.
-  size_t number = shared->arena ? 0 : thread->tid % KEEPER_COUNT;
-  take(&keepers[number]);
-  if (unlikely(!shared_heap_is_alive(shared))) {
-    give_back(&keepers[number]);
-    return use(&thread->heap, context);
-  }
-  struct heap *part = part_of(shared, number);
   void *result = NULL;
   bool has_beaten = false;
   if (likely(part)) {
@@ -133,13 +137,43 @@ void *shared_heap_use(struct shared_heap *shared, void *(*use)(struct heap *part
     uint32_t outer = context_enter(IN_DEFERRED_FREE_HOOK);
     result = use(part, context);
     context_leave(outer);
-    has_beaten = keepers[number].state->beats != beats;
+    has_beaten = keeper->state->beats != beats;
   } else {
     errno = ENOMEM;
   }
-  give_back(&keepers[number]);
+  give_back(keeper);
   if (has_beaten) housekeeping_beat(thread);
   return result;
+}
+
+void *shared_heap_use(struct shared_heap *shared, heap_user *use, void *context) {
+  struct thread *thread = this_thread.state;
+  // An arena may have room for few segments.
+  size_t number = shared->arena ? 0 : thread->tid % KEEPER_COUNT;
+  take(&keepers[number]);
+  if (likely(shared_heap_is_alive(shared)))
+    return use_kept(&keepers[number], part_of(shared, number), use, context);
+  give_back(&keepers[number]);
+  return use(&thread->heap, context);
+}
+
+void *common_heap_use(heap_user *use, void *context) {
+  for (struct keeper *keeper = keepers; keeper < keepers + KEEPER_COUNT; keeper++) {
+    if (!try_take(keeper)) continue;
+    struct thread *state = state_of(keeper);
+    return use_kept(keeper, state ? &state->heap : NULL, use, context);
+  }
+  return use(&this_thread.state->heap, context);
+}
+
+void shared_heaps_visit(void) {
+  for (struct keeper *keeper = keepers; keeper < keepers + KEEPER_COUNT; keeper++) {
+    if (!load_relaxed(&keeper->state) || !try_take(keeper)) continue;
+    uint32_t outer = context_enter(IN_DEFERRED_FREE_HOOK);
+    housekeeping_beat(keeper->state);
+    context_leave(outer);
+    give_back(keeper);
+  }
 }
 
 void shared_heap_empty(struct shared_heap *shared, bool for_good,
@@ -178,6 +212,6 @@ void shared_heaps_collect(bool force) {
 void shared_heaps_across_fork(enum fork_stage stage) {
   for (struct keeper *keeper = keepers; keeper < keepers + KEEPER_COUNT; keeper++) {
     if (stage == FORK_CHILD && keeper->state) thread_restart(keeper->state);
-    (stage == FORK_PREPARE ? take : give_back)(keeper);
+    if (!this_thread.fork.is_alone) (stage == FORK_PREPARE ? take : give_back)(keeper);
   }
 }

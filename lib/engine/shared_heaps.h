@@ -42,10 +42,17 @@ struct shared_heap *shared_heap_after(const struct shared_heap *previous);
 // Tied to `arena` unless that is NULL. Returns NULL when out of memory.
 struct shared_heap *shared_heap_create(struct arena *arena, uintptr_t group);
 
+typedef void *heap_user(struct heap *heap, void *context);
+
 // Gives `use` the calling thread's part, and returns its result. Once the heap has ended, the
 // thread's own stands in for it.
-void *shared_heap_use(struct shared_heap *shared, void *(*use)(struct heap *part, void *context),
-                      void *context);
+void *shared_heap_use(struct shared_heap *shared, heap_user *use, void *context);
+
+// The same with the own heap of any keeper that is free, or else with the thread's. It never waits.
+void *common_heap_use(heap_user *use, void *context);
+
+// Does the housekeeping of the keepers, which may not have been used for long.
+void shared_heaps_visit(void);
 
 // Has `end` delete or destroy each part. With `for_good`, the shared heap ends too.
 void shared_heap_empty(struct shared_heap *shared, bool for_good,

@@ -3,6 +3,7 @@
 #include "base/meta.h"
 #include "base/os/os.h"
 #include "core/heap/first_class.h"
+#include "debug/policy.h"
 #include "debug/profile.h"
 #include "debug/quarantine.h"
 
@@ -17,6 +18,9 @@ enum {
   THREADS_PER_START = 4,
   THREADS_PER_VISIT = 64,
   SMALL_THREAD_SLICES = 256,
+  FEW_THREADS = 16,
+  // They cost about as much more as the page faults of a heap that starts.
+  COMMON_BLOCKS = 2048,
 };
 
 uint64_t threads_next_visit;
@@ -47,7 +51,9 @@ static void enlist(struct list *list, struct thread *thread) {
 }
 
 static void count_threads(size_t change) {
-  quarantine_follow_threads(add_relaxed(&thread_count, change));
+  size_t count = add_relaxed(&thread_count, change);
+  quarantine_follow_threads(count);
+  policy_follow_threads(count);
 }
 
 // By its own thread or, if that is dead, by another. The state is in no list.
@@ -209,6 +215,7 @@ struct thread *thread_begin(void) {
   thread->gate = (struct gate){0};
   profile_begin(thread);
   count_threads(1);
+  thread->common_blocks = load_relaxed(&thread_count) > FEW_THREADS ? COMMON_BLOCKS : 0;
   thread->beats = 0;
   thread_publish(thread);
   enlist(&running, thread);
@@ -239,6 +246,7 @@ void threads_restart_in_child(void) {
   count_threads(0);
   LIST_FOR_EACH (node, &unused) thread_seed(thread_at(node));
   if (!survivor) return;
+  survivor->common_blocks = 0;
   survivor->tid = process_id;
   survivor->tid_is_sure = true;
   thread_restart(survivor);

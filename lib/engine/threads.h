@@ -11,6 +11,18 @@ bool threads_know_this_process(void);
 // Gives the calling thread its state. NULL when out of memory.
 struct thread *thread_begin(void);
 
+// A heap of its own costs a thread a page fault or more for each size. So in a process with many,
+// a thread starts in the common heap of engine/shared_heaps.h. It leaves for good once it has
+// allocated much, holds more than a little, or asks about its heap.
+static inline bool thread_takes_common_block(struct thread *thread, size_t size) {
+  enum { MOST_HELD_BYTES = 64 * KiB };
+  if (likely(thread->common_blocks == 0)) return false;
+  int64_t held = (int64_t)(this_thread.traffic.allocated - this_thread.traffic.freed);
+  bool stays = !thread->never_lends && size <= MOST_HELD_BYTES && held <= MOST_HELD_BYTES;
+  thread->common_blocks = stays ? thread->common_blocks - 1 : 0;
+  return stays;
+}
+
 // A thread that has stopped calling the allocator would keep its empty pages, and all that others
 // free into them. So a busy thread asks for its heaps by setting the loan of its gate. The owner
 // says that it is busy before it looks at that; if it has done neither some milliseconds later, far

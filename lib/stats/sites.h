@@ -26,10 +26,10 @@ struct site_delta {
 // What one thread has not yet added to the sites. It starts as NULL, is never freed, and may pass
 // to another thread.
 struct site_counters {
-  struct site_delta deltas[REGION_DELTAS_PER_THREAD]; // by stack
   struct region_site_delta *shown;
   int64_t growth, most_growth; // of the live bytes, not yet added to the process's; either way
   struct site_counters *next;
+  struct site_delta deltas[REGION_DELTAS_PER_THREAD]; // by stack
 };
 
 // What one block counts for. A sample stands for many.
@@ -66,13 +66,18 @@ ALWAYS_INLINE void site_delta_add(struct site_counts *counts, struct region_site
   }
 }
 
+ALWAYS_INLINE bool site_delta_is_current(const struct site_counters *counters, stack_id site) {
+  return counters && counters->deltas[site % REGION_DELTAS_PER_THREAD].key ==
+                         load_relaxed(&sites_peak_key) + site + 1;
+}
+
 // `site` is the stack that allocated the block. No allocator lock may be held. `place` is NULL for
 // a thread that has no state.
 ALWAYS_INLINE void sites_count(struct site_counters **place, stack_id site, enum site_change change,
                                struct site_amount amount) {
   struct site_counters *counters = place ? *place : NULL;
   size_t at = site % REGION_DELTAS_PER_THREAD;
-  if (unlikely(!counters || counters->deltas[at].key != load_relaxed(&sites_peak_key) + site + 1)) {
+  if (unlikely(!site_delta_is_current(counters, site))) {
     sites_count_slowly(place, site, change, amount);
     return;
   }
@@ -87,9 +92,12 @@ ALWAYS_INLINE void sites_count(struct site_counters **place, stack_id site, enum
 ALWAYS_INLINE void sites_count_resize(struct site_counters **place, stack_id site,
                                       enum site_change freeing, struct site_amount before,
                                       struct site_amount after) {
+  // Counting the two apart would make a new peak each time, and so keep the delta out of date.
+  if (unlikely(!site_delta_is_current(*place, site)))
+    sites_count_slowly(place, site, SITE_ALLOCATES, (struct site_amount){0});
   struct site_counters *counters = *place;
   size_t at = site % REGION_DELTAS_PER_THREAD;
-  if (unlikely(!counters || counters->deltas[at].key != load_relaxed(&sites_peak_key) + site + 1)) {
+  if (unlikely(!site_delta_is_current(counters, site))) {
     sites_count_slowly(place, site, freeing, before);
     sites_count_slowly(place, site, SITE_ALLOCATES, after);
     return;

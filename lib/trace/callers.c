@@ -9,10 +9,12 @@
 #include <gnu/libc-version.h>
 #include <string.h>
 
-enum { MOST_CALLERS = 1 << CALLER_ID_BITS, MODULES_JUDGED = 1024 };
+enum { MOST_CALLERS = 1 << CALLER_ID_BITS, MODULES_JUDGED = 1024, FIRST_KNOWN_CALLS = 512 };
 enum role { ROLE_UNKNOWN, ROLE_PROGRAM, ROLE_LIBC, ROLE_CXX_RUNTIME };
 
 uint64_t known_calls[1 << KNOWN_CALL_BITS];
+uint32_t known_call_mask = FIRST_KNOWN_CALLS - 1;
+static uint32_t calls_entered;
 static uint64_t known_epoch; // the rules_epoch of those
 
 // Written under the store's lock.
@@ -57,21 +59,19 @@ static void forget_if_stale(void) {
   uint64_t epoch = load_relaxed(&rules_epoch);
   if (likely(epoch == load_relaxed(&known_epoch))) return;
   store_relaxed(&known_epoch, epoch);
-  for (size_t i = 0; i < COUNT_OF(known_calls); i++) store_relaxed(&known_calls[i], 0);
+  for (size_t i = 0; i <= load_relaxed(&known_call_mask); i++) store_relaxed(&known_calls[i], 0);
 }
 
-struct call_place caller_look_through(struct call_place call, struct stack_cache **cache) {
+uint32_t caller_look_through(struct call_place *call, struct stack_cache **cache) {
   caller_id unused;
-  if (call_is_known(call, &unused)) return call;
-  struct stack stack = stack_by_id(stack_capture(cache));
+  if (call_is_known(*call, &unused)) return 0;
+  uint64_t frame = 0;
+  uint32_t depth = stack_look_past(cache, is_wrapper, &frame);
   forget_if_stale();
-  for (uint32_t i = 0; i < stack.depth; i++) {
-    if (is_wrapper(stack.frames[i]) && i + 1 < stack.depth) continue;
-    uintptr_t bias = module_by_number((uint32_t)(stack.frames[i] >> MODULE_SHIFT)).load_bias;
-
-    return (struct call_place){bias + code_address(stack.frames[i]), call.sp};
-  }
-  return call;
+  if (depth == 0) return 0;
+  call->return_address =
+      module_by_number((uint32_t)(frame >> MODULE_SHIFT)).load_bias + code_address(frame);
+  return depth - 1;
 }
 
 static caller_id number_for(stack_id stack) {
@@ -91,8 +91,10 @@ caller_id caller_identify(struct call_place call) {
   const struct known_address *known = call.return_address ? rules_find(call.return_address) : NULL;
   uint64_t frame = known ? known->frame : frame_at(call.return_address);
   caller_id caller = options.callers ? number_for(stack_table_enter(&frame, 1, true)) : 0;
-  if (!is_wrapper(frame) && !object_contains(&own_library, call.return_address))
-    store_relaxed(place_of_call(call), call.return_address << 16 | caller);
+  if (is_wrapper(frame) || object_contains(&own_library, call.return_address)) return caller;
+  if (add_relaxed(&calls_entered, 1) == FIRST_KNOWN_CALLS / 4)
+    store_relaxed(&known_call_mask, (uint32_t)COUNT_OF(known_calls) - 1);
+  store_relaxed(place_of_call(call), call.return_address << 16 | caller);
   return caller;
 }
 

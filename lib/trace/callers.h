@@ -11,6 +11,9 @@ enum { CALLER_ID_BITS = 15, KNOWN_CALL_BITS = 12 };
 // depends on the depth of the stack too, so that a new way into a much used wrapper is noticed.
 extern HIDDEN uint64_t known_calls[1 << KNOWN_CALL_BITS];
 
+// How much of that is in use: one OS page, until the program has shown many calls.
+extern HIDDEN uint32_t known_call_mask;
+
 struct call_place {
   uintptr_t return_address, sp;
 };
@@ -22,7 +25,8 @@ struct call_place {
 ALWAYS_INLINE uint64_t *place_of_call(struct call_place call) {
   enum { DEPTH_BITS = 0x3f0 };
   uint32_t key = (uint32_t)call.return_address ^ ((uint32_t)call.sp & DEPTH_BITS) << 16;
-  return &known_calls[key * UINT32_C(0x9e3779b1) >> (32 - KNOWN_CALL_BITS)];
+  return &known_calls[key * UINT32_C(0x9e3779b1) >> (32 - KNOWN_CALL_BITS) &
+                      load_relaxed(&known_call_mask)];
 }
 
 ALWAYS_INLINE bool call_is_known(struct call_place call, caller_id *caller) {
@@ -31,9 +35,9 @@ ALWAYS_INLINE bool call_is_known(struct call_place call, caller_id *caller) {
   return entry >> 16 == call.return_address;
 }
 
-// The call of the program's that led here, past our own functions and those of libc and libstdc++.
-// `call` is that of a function on the stack.
-struct call_place caller_look_through(struct call_place call, struct stack_cache **cache);
+// Changes the call of a function on the stack into that of the program's that led here. Returns how
+// many frames of libc and libstdc++ lie between.
+uint32_t caller_look_through(struct call_place *call, struct stack_cache **cache);
 
 // The call is known from now on, if it is the program's.
 caller_id caller_identify(struct call_place call);

@@ -37,25 +37,29 @@ static void unwind_uncached(const ucontext_t *context, struct frames *frames) {
 }
 
 // Returns whether the walk may be remembered.
-static bool walk(struct walker *walker, uintptr_t record, struct frames *frames, stack_id *stack) {
+static bool walk(struct walker *walker, uintptr_t record, struct frames *frames) {
   enum walk_result result = unwind_by_rules(walker, record, frames);
   if (result == WALK_NEEDS_UNWINDER) {
     frames->count = 0;
     unwind_uncached(NULL, frames);
   }
-  *stack = stack_table_enter(frames->items, frames->count, frames->has_new_address);
-  if (!object_contains(&loader, frames->first_address))
-    return result == WALK_REPEATABLE && (*stack || stack_table_is_crowded());
+  if (!object_contains(&loader, frames->first_address)) return result == WALK_REPEATABLE;
   // This is how every dlclose is noticed, libc's own too: the loader frees a module's entry after
   // unmapping it, and allocates another before a module can take its place.
   rules_refresh();
   return false;
 }
 
+static stack_id enter(const struct frames *frames) {
+  return stack_table_enter(frames->items, frames->count, frames->has_new_address);
+}
+
 static COLD void walk_without_cache(uintptr_t record, uintptr_t sp, stack_id *stack) {
   uint64_t items[DEPTH_WITHOUT_CACHE];
   uint32_t capacity = (uint32_t)min_size(options.stack_depth, DEPTH_WITHOUT_CACHE);
-  walk(NULL, record, &(struct frames){.items = items, .capacity = capacity, .from_sp = sp}, stack);
+  struct frames frames = {.items = items, .capacity = capacity, .from_sp = sp};
+  walk(NULL, record, &frames);
+  *stack = enter(&frames);
 }
 
 // NULL when out of memory.
@@ -82,7 +86,9 @@ NOINLINE struct sighting *stack_sight_slowly(struct stack_cache **place, uintptr
   recent_find(&cache->recent, record, &parting);
   struct frames frames = {
       .items = cache->walker.frames, .capacity = options.stack_depth, .from_sp = sp};
-  if (!walk(&cache->walker, record, &frames, &spare->stack)) return spare;
+  bool repeatable = walk(&cache->walker, record, &frames);
+  spare->stack = enter(&frames);
+  if (!repeatable || !(spare->stack || stack_table_is_crowded())) return spare;
   struct branch *branch = recent_add(&cache->recent, parting, &cache->walker, spare->stack);
   return branch ? &branch->sighting : spare;
 }
@@ -90,6 +96,19 @@ NOINLINE struct sighting *stack_sight_slowly(struct stack_cache **place, uintptr
 NOINLINE stack_id stack_capture(struct stack_cache **cache) {
   struct sighting spare;
   return stack_sight(cache, &spare)->stack;
+}
+
+NOINLINE uint32_t stack_look_past(struct stack_cache **place, bool (*goes_past)(uint64_t frame),
+                                  uint64_t *last) {
+  struct stack_cache *cache = usable_cache(place);
+  if (!cache) return 0;
+  struct frames frames = {.items = cache->walker.frames,
+                          .capacity = options.stack_depth,
+                          .from_sp = (uintptr_t)__builtin_dwarf_cfa(),
+                          .goes_past = goes_past};
+  walk(&cache->walker, (uintptr_t)__builtin_frame_address(0), &frames);
+  if (frames.count > 0) *last = frames.items[frames.count - 1];
+  return frames.count;
 }
 
 NOINLINE uint32_t stack_unwind(const ucontext_t *context, uint64_t *items, uint32_t capacity) {

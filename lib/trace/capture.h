@@ -39,6 +39,11 @@ ALWAYS_INLINE struct sighting *stack_sight(struct stack_cache **cache, struct si
 // The same, for a caller that can afford a call.
 stack_id stack_capture(struct stack_cache **cache);
 
+// Walks only as far as the first frame that it is not to go past, and enters nothing in the table.
+// Returns how many frames there were, with that one.
+uint32_t stack_look_past(struct stack_cache **cache, bool (*goes_past)(uint64_t frame),
+                         uint64_t *last);
+
 // For reports: uncached, and not entered in the table. It starts at the faulting instruction of
 // `context`, or if that is NULL at the first frame outside the library. An interrupted instruction
 // is given as its address + 1, so that every frame is looked up alike.

@@ -13,6 +13,8 @@ struct frames {
   uintptr_t from_sp;       // leading frames below this belong to the unwinding itself
   bool has_new_address;    // one that no stack had before
   uintptr_t first_address; // of items[0], as the process counts it
+  // If not NULL, the first frame for which it is false is the last.
+  bool (*goes_past)(uint64_t frame);
 };
 
 // Above a user address lies at most a pointer authentication code.
@@ -23,7 +25,7 @@ static inline bool frames_add(struct frames *frames, uintptr_t address, uint64_t
   if (object_contains(&own_library, address)) return true;
   if (frames->count == 0) frames->first_address = address;
   frames->items[frames->count++] = frame;
-  return frames->count < frames->capacity;
+  return frames->count < frames->capacity && (!frames->goes_past || frames->goes_past(frame));
 }
 
 // Whether the frame with this stack pointer comes before the first that is wanted.

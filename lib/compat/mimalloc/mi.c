@@ -39,6 +39,8 @@ void *mi_serve(struct heap *heap, void *pointer, struct request request, const c
   if (request.alignment) request.alignment = max_size(request.alignment, MIN_ALIGNMENT);
   if (!heap && mi_own_default) heap = heaps_find(mi_own_default);
   if (pointer) move_to_malloc_family(pointer);
+  bool is_plain = !heap && !request.alignment && !request.zeroed && request.family == FAMILY_MALLOC;
+  if (SECURE && is_plain && grow_in_small_step(pointer, request.size)) return pointer;
   void *block = reallocate(heap, pointer, &request, function);
   return likely(block) ? block : mi_refuse(request.size);
 }

@@ -50,6 +50,7 @@ bool plain_release_remote(struct page *page, uintptr_t address, enum family fami
   if (SECURE && !cell_take_remotely(&page->cells[block.number], block.state, SLOT_PENDING))
     return false;
   if (SECURE) plain_poison_write(page, address, block.slot_size - block.size, false);
+  this_thread.traffic.freed += block.size;
   free_elsewhere(page, block.number, block.size, true);
   return true;
 }

@@ -124,6 +124,10 @@ static struct page *take_huge(struct heap *heap, const struct request *request, 
       .room_end = old->room_end,
       .start = request_start_below(request, alignment,
                                    old->room_end - offset - LEAST_REAR_CANARY - request->size)};
+  if (old->purged) {
+    FOOTPRINT_ADD(active_bytes, page->size);
+    layout->zeroed = request->zeroed && os_purge(old->room_start, old->room_end - old->room_start);
+  }
   show_as_heaps(page->segment, heap);
   return page;
 }
@@ -184,6 +188,14 @@ bool single_seal(const struct block *block, bool purges) {
   return true;
 }
 
+bool single_hollow(const struct block *block) {
+  uintptr_t start = align_up(block->start + REAR_CANARY_BOUNDARY + LONG_REAR_CANARY, os_page_size);
+  uintptr_t end = align_down(block->start + block->size - 1, os_page_size);
+  if (start >= end || !os_purge(start, end - start)) return false;
+  FOOTPRINT_SUBTRACT(active_bytes, block->page->size);
+  return single_of(block->page)->purged = true;
+}
+
 bool single_unseal(const struct block *block) {
   const struct single *single = single_of(block->page);
   size_t size = block->room_end - block->room_start;
@@ -193,7 +205,8 @@ bool single_unseal(const struct block *block) {
   return os_protect(block->room_start, size, true);
 }
 
-enum { SMALL_STEP_DIVISOR = 8 };
+enum { SMALL_STEP_DIVISOR = 8, LONG_RUN_GROWTH = 8 };
+#define LARGEST_LONG_RUN_ROOM (128 * MiB)
 // A bigger block gives its memory back as it is copied, so that a move does not double it.
 #define MOVE_STEP (4 * MiB)
 
@@ -203,11 +216,14 @@ uint32_t resizes_after(const struct block *block, size_t size) {
   return (uint32_t)min_size(single_of(block->page)->resizes + 1, EXACT_RESIZES);
 }
 
-// Growing by half again makes a run of small steps take linear time in all.
+// Growing by half again makes a run of small steps take linear time in all. Once it is such a run,
+// address space is spent to save most of the copying and its page faults.
 size_t reserve_for(const struct block *block, const struct request *request) {
   if (request->size <= block->size || !page_has(block->page, HOLDS_ONE_BLOCK)) return 0;
   if (block_is_guarded(block) && request->resizes < EXACT_RESIZES) return 0;
   size_t ample = block->size + block->size / 2;
+  if (request->resizes >= EXACT_RESIZES && os_address_space_limit() == SIZE_MAX)
+    ample = max_size(ample, min_size(block->size * LONG_RUN_GROWTH, LARGEST_LONG_RUN_ROOM));
   return ample - min_size(ample, request->size);
 }
 

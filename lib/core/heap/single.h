@@ -15,6 +15,9 @@ bool single_take(struct heap *heap, const struct request *request, size_t alignm
 // Makes an acquired block inaccessible, and with `purges`, which is for a huge one, gives its
 // memory back. False if it cannot be done.
 bool single_seal(const struct block *block, bool purges);
+// Gives back the memory between the ends of an acquired block with a mapping of its own, which can
+// then be used again at the cost of no page fault. False if it cannot be done.
+bool single_hollow(const struct block *block);
 // False if the block has to stay inaccessible, and so be kept for ever.
 bool single_unseal(const struct block *block);
 

@@ -21,12 +21,16 @@ static void destroy(struct page *page) {
   purge_if_over_budget();
 }
 
+static size_t memory_of(const struct page *page) {
+  return single_of(page)->purged ? 0 : page->size;
+}
+
 static bool keep(struct page *page) {
-  if (add_relaxed(&spare_bytes, page->size) <= MOST_SPARE_BYTES) {
+  if (add_relaxed(&spare_bytes, memory_of(page)) <= MOST_SPARE_BYTES) {
     for (size_t i = 0; i < MOST_SPARES; i++)
       if (compare_and_swap(&spares[i], &(struct page *){NULL}, page)) return true;
   }
-  subtract_relaxed(&spare_bytes, page->size);
+  subtract_relaxed(&spare_bytes, memory_of(page));
   return false;
 }
 
@@ -34,7 +38,7 @@ static struct page *take(size_t index) {
   if (!load_relaxed(&spares[index])) return NULL;
   // Acquire pairs with the swap in `keep`.
   struct page *page = __atomic_exchange_n(&spares[index], NULL, __ATOMIC_ACQUIRE);
-  if (page) subtract_relaxed(&spare_bytes, page->size);
+  if (page) subtract_relaxed(&spare_bytes, memory_of(page));
   return page;
 }
 
@@ -43,8 +47,9 @@ void huge_release(const struct block *block) {
   const struct single *single = single_of(page);
   const struct arena *arena = page->segment->span.arena;
   store_release(&page->cells[1].state, SLOT_FREE);
-  bool reusable = options.purge_delay > 0 && arena && !arena->provided && !single->guarded &&
-                  !single->purged && !single->reopened && !load_relaxed(&page->host_protected);
+  bool suits = arena ? !arena->provided && !single->purged : single_is_hollow(single);
+  bool reusable = options.purge_delay > 0 && suits && !single->guarded && !single->reopened &&
+                  !load_relaxed(&page->host_protected);
   if (!reusable || !keep(page)) destroy(page);
 }
 

@@ -88,6 +88,10 @@ ALWAYS_INLINE bool pattern_is_intact(uintptr_t start, uintptr_t end, uint64_t pa
   }
   uint64_t word = pattern_at(start, pattern);
   word_pair wide = {0, 0};
+  for (; start + 4 * sizeof(word_pair) < end; start += 4 * sizeof(word_pair)) {
+    const word_pair *four = (const word_pair *)start;
+    wide |= ((four[0] ^ word) | (four[1] ^ word)) | ((four[2] ^ word) | (four[3] ^ word));
+  }
   for (; start + sizeof(word_pair) < end; start += sizeof(word_pair))
     wide |= *(const word_pair *)start ^ word;
   if (start + sizeof word < end) damage = load_word(start) ^ word;

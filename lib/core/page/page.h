@@ -146,13 +146,18 @@ struct single {
   bool wide;        // and that is a wide one
   bool sealed;      // the room is inaccessible
   bool zeroed;      // when it was made
-  bool purged;      // since it was freed; it then does not count as active
+  bool purged;      // since it was freed, or hollowed; it then does not count as active
   bool reopened;    // after a fault, to let the program go on
 };
 
 static inline struct single *single_of(const struct page *page) {
   ASSERT(page_has(page, HOLDS_ONE_BLOCK));
   return (struct single *)(void *)(page->records + 2);
+}
+
+// Whether it is freed and accessible, and has memory only at its ends.
+static inline bool single_is_hollow(const struct single *single) {
+  return single->purged && !single->sealed;
 }
 
 enum { RECIPROCAL_SHIFT = 40 };

@@ -34,8 +34,9 @@ ALWAYS_INLINE void *resize(void *pointer, size_t size, const struct claim *claim
     return NULL;
   }
   void *block = reallocate_quickly(pointer, size);
-  return block ? block
-               : reallocate(NULL, pointer, &(struct request){.size = size}, claim->function);
+  if (block) return block;
+  if (SECURE && size > LARGEST_SLOT / 2 && grow_in_small_step(pointer, size)) return pointer;
+  return reallocate(NULL, pointer, &(struct request){.size = size}, claim->function);
 }
 
 EXPORT void *realloc(void *pointer, size_t size) {
