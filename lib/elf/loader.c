@@ -9,7 +9,6 @@
 #include <string.h>
 #include <sys/auxv.h>
 
-enum { SMALLEST_OS_PAGE = 4096 }; // the true size may not be known yet
 enum { ELF_MAGIC = ELFMAG0 | ELFMAG1 << 8 | ELFMAG2 << 16 | ELFMAG3 << 24 };
 
 const Elf64_Phdr *object_segment(const struct loaded_object *object, uint32_t type) {

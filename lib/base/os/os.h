@@ -16,7 +16,8 @@ long os_call(long number, long a, long b, long c, long d, long e, long f);
 
 static inline bool os_failed(long result) { return (unsigned long)result > -4096UL; }
 
-extern HIDDEN size_t os_page_size;
+extern HIDDEN size_t os_page_size; // 0 until os_init
+enum { SMALLEST_OS_PAGE = 4096 };
 // Whether writable mappings count against a limit for the whole machine, touched or not.
 extern HIDDEN bool os_commits_strictly;
 

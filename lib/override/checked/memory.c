@@ -1,4 +1,5 @@
 // The checked calls that are given a size.
+#include "base/os/os.h"
 #include "override/checked/bounds.h"
 #include "override/checked/checked.h"
 #include "override/checked/overlap.h"
@@ -63,10 +64,33 @@ CHECKED(void *, memccpy, (void *to, const void *from, int byte, size_t size),
   return ORIGINAL(memccpy)(to, from, byte, size);
 }
 
+// libc may compare a few bytes with a masked load of a whole vector. That takes a hundred times as
+// long if the rest of the vector lies in a guard, as it does for the end of every guarded block.
+enum { VECTOR_BYTES = 32 };
+
+ALWAYS_INLINE bool is_near_page_end(const void *pointer) {
+  return (uintptr_t)pointer % SMALLEST_OS_PAGE > SMALLEST_OS_PAGE - VECTOR_BYTES;
+}
+
+ALWAYS_INLINE bool would_stall(const void *a, const void *b, size_t size) {
+  return size <= VECTOR_BYTES && (is_near_page_end(a) || is_near_page_end(b));
+}
+
+static int compare_few(const uint8_t *a, const uint8_t *b, size_t size) {
+  size_t at = 0;
+  while (at + sizeof(uint64_t) <= size &&
+         load_word((uintptr_t)a + at) == load_word((uintptr_t)b + at))
+    at += sizeof(uint64_t);
+  while (at < size && a[at] == b[at]) at++;
+  return at < size ? a[at] - b[at] : 0;
+}
+
 // NOLINTBEGIN(bugprone-macro-parentheses): `element` is a type.
 #define COMPARE(name, shown, element, unit)                                                        \
   CHECKED(int, name, (const element *a, const element *b, size_t count), (a, b, count),            \
-          both_fit(a, b, bytes_in(count, unit))) {                                                 \
+          !((unit) == 1 && would_stall(a, b, count)) && both_fit(a, b, bytes_in(count, unit))) {   \
+    if ((unit) == 1 && would_stall(a, b, count) && both_fit(a, b, count))                          \
+      return compare_few((const void *)a, (const void *)b, count);                                 \
     const void *shorter = room_at(a) <= room_at(b) ? a : b;                                        \
     int order = ORIGINAL(name)(a, b, min_size(count, room_at(shorter) / (unit)));                  \
     if (order != 0) return order;                                                                  \
