@@ -20,6 +20,7 @@ enum {
   SHOOTDOWN_COST = 12000, // of making the other processors forget a page
   SEAL_COST = 8000,
   SEALED_PAGE_COST = 30,
+  POISONED_PAGE_COST = 500,
   FORK_COST = 600, // of one guard, in each fork
 };
 
@@ -50,7 +51,7 @@ static const struct terms {
 
 static struct terms terms;
 static struct sparse_table histories; // by stack
-static struct budget for_first, for_later, for_seals, for_mappings;
+static struct budget for_first, for_later, for_seals, for_mappings, for_poison;
 static size_t thread_count;
 static size_t live_blocks;
 static uint64_t started_at;
@@ -98,6 +99,7 @@ void policy_init(void) {
   for_later = budget_of(terms.later_milliseconds, terms.later_per_mille);
   for_seals = budget_of(60, 30);
   for_mappings = budget_of(20, 20);
+  for_poison = budget_of(20, 20);
   budget_start_small(&for_first, terms.first_at_start);
   started_at = forked_at = os_milliseconds();
   if (options.auto_guard_effort == 1 && is_shell_or_make()) {
@@ -129,7 +131,7 @@ static int64_t cost_of(size_t size) {
          (int64_t)(size / os_page_size) * PAGE_COST + (int64_t)forks_lately() * 8 * FORK_COST;
 }
 
-static bool is_starting(void) { return os_milliseconds() - started_at < START_UP_MILLISECONDS; }
+bool policy_is_starting(void) { return os_milliseconds() - started_at < START_UP_MILLISECONDS; }
 
 // A guard takes about a page more than the block would, and perhaps a mapping.
 static bool has_room(size_t percent) {
@@ -154,7 +156,7 @@ static bool affords_later(struct thread *thread, const struct stack_history *his
   uint32_t most_live = terms.first_blocks + 4 * options.auto_guard_effort * floor_log2(blocks | 1);
   if (load_relaxed(&history->live) >= (int64_t)most_live || !has_room(75)) return false;
   // Stacks that are not hot yet are many while a program starts.
-  if (blocks < terms.first_blocks * HOT_GAP && is_starting())
+  if (blocks < terms.first_blocks * HOT_GAP && policy_is_starting())
     return budget_try(&for_first, cost, 55);
   int64_t reserve = blocks < terms.first_blocks * HOT_GAP ? 0 : 10;
   if (load_relaxed(&history->guarded) > AMPLE_GUARDS * options.auto_guard_effort &&
@@ -170,7 +172,7 @@ static uint32_t mean_gap(uint32_t blocks) {
 
 bool policy_may_pick(size_t size, uint32_t wrappers) {
   if (!options.auto_guard) return false;
-  return !is_starting() || (wrappers <= 1 && budget_has(&for_first, cost_of(size), 0));
+  return !policy_is_starting() || (wrappers <= 1 && budget_has(&for_first, cost_of(size), 0));
 }
 
 bool policy_picks(struct thread *thread, struct sighting *sighting, size_t size) {
@@ -185,7 +187,7 @@ bool policy_picks(struct thread *thread, struct sighting *sighting, size_t size)
     store_relaxed(&history->novelty, (uint8_t)novelty_of(sighting->stack));
 
   // Scripts start thousands of processes whose blocks are nearly all setlocale's and the loader's.
-  if (load_relaxed(&history->novelty) == NOVELTY_INTERNAL && is_starting()) return false;
+  if (load_relaxed(&history->novelty) == NOVELTY_INTERNAL && policy_is_starting()) return false;
 
   uint32_t blocks = load_relaxed(&history->blocks);
   bool at_new_depth = sighting->countdown == 0;
@@ -219,6 +221,12 @@ void policy_count_live(stack_id stack, int32_t change) {
 
 bool policy_affords_seal(size_t size) {
   return budget_try(&for_seals, SEAL_COST + (int64_t)(size / os_page_size) * SEALED_PAGE_COST, 0);
+}
+
+bool policy_affords_poison(size_t size) {
+  return !debugging() || !options.auto_guard || guarding ||
+         budget_try(&for_poison, (int64_t)divide_up(size, SMALLEST_OS_PAGE) * POISONED_PAGE_COST,
+                    0);
 }
 
 bool policy_spares_mapping(void) {

@@ -37,6 +37,9 @@ ALWAYS_INLINE bool policy_passes_over(struct sighting *sighting, size_t size) {
 
 bool policy_picks(struct thread *thread, struct sighting *sighting, size_t size);
 
+// For the first moments of a process, in which it may well end.
+bool policy_is_starting(void);
+
 // Secure mode asks this first, to save capturing a stack. `wrappers` counts the frames of libc and
 // libstdc++ that it starts with.
 bool policy_may_pick(size_t size, uint32_t wrappers);
@@ -54,6 +57,9 @@ bool policy_affords_seal(size_t size);
 // For such a block with a mapping of its own: whether so many come and go that the mapping is
 // better kept for the next.
 bool policy_spares_mapping(void);
+
+// Whether there is time to poison and check so many bytes, which the program may not have used.
+bool policy_affords_poison(size_t size);
 
 void policy_follow_threads(size_t count);
 

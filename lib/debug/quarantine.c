@@ -252,6 +252,13 @@ static void add_sealed(const struct block *block, uintptr_t entry) {
   if (entry) add_to(queue_of_sealed(entry), entry);
 }
 
+static void poison(const struct block *block) {
+  size_t size = page_has(block->page, HOLDS_ONE_BLOCK) ? 2 * os_page_size : block->size;
+  if (block->size >= 2 * LEAST_POISON_REACH && !policy_affords_poison(size))
+    poison_leave_unused(block);
+  poison_write(block);
+}
+
 static NOINLINE void add_unusual(const struct block *block, uintptr_t entry) {
   if (page_has(block->page, GUARDS_SLOTS)) {
     guarded_seal(block);
@@ -270,7 +277,7 @@ static NOINLINE void add_unusual(const struct block *block, uintptr_t entry) {
     block_recycle(block);
   } else {
     if (hollow || !warm.limit || !policy_affords_seal(block->size) || !single_seal(block, false))
-      poison_write(block);
+      poison(block);
     mark(block);
     add_to(&warm, entry);
   }
@@ -282,7 +289,7 @@ void quarantine_add(struct thread *thread, const struct block *block) {
     add_unusual(block, entry);
     return;
   }
-  poison_write(block);
+  poison(block);
   mark(block);
   struct quarantine_batch **batch = thread && debugging() ? &debug_of(thread)->batch : NULL;
   if (batch && (*batch || (*batch = meta_allocate(sizeof **batch))))

@@ -16,16 +16,20 @@ static inline stack_id tracked_stack(struct thread *thread) {
 // The policy has been asked, and `request` has its answer. NULL when out of memory.
 void *tracked_allocate(struct heap *heap, const struct request *request, stack_id stack);
 
-// These take an acquired block.
+// Takes an acquired block.
 void tracked_release(struct thread *thread, const struct block *block, stack_id stack);
-// It counts as allocated anew by `stack`.
-void tracked_resize(struct thread *thread, struct block *block, size_t size, stack_id stack,
-                    const char *function);
 
-// The fast path for an intact block of a single page that its own stack grows by a few bytes. On
-// anything else it does nothing and says so.
-bool tracked_grow_single(struct thread *thread, struct page *page, uintptr_t address, size_t size,
-                         stack_id stack);
+static inline void tracked_fill_with_junk(uintptr_t start, size_t size) {
+  if (debugging()) fill_block(start, junk_pattern, min_size(size, options.junk));
+}
+
+// `debug` may be NULL.
+static inline enum site_change tracked_kind_of_free(const struct debug_thread *debug,
+                                                    uintptr_t start) {
+  bool temporary =
+      debug && debug->last_block == start && debug->profiled_at == debug->until_profiled;
+  return temporary ? SITE_FREES_TEMPORARY : SITE_FREES;
+}
 
 // A few live blocks are checked once in so many allocations, a big one counting for more.
 ALWAYS_INLINE void tracked_count_towards_scan(struct debug_thread *debug, size_t size) {

@@ -1,25 +1,25 @@
 #include "engine/dispatch.h"
 
-#include "base/hooks.h"
 #include "base/private_pool.h"
 #include "base/side_stack.h"
 #include "core/heap/allocate.h"
 #include "core/heap/housekeeping.h"
 #include "core/heap/membership.h"
-#include "core/heap/single.h"
 #include "debug/guarded.h"
 #include "debug/policy.h"
 #include "debug/profile.h"
 #include "debug/tracked.h"
+#include "engine/judge.h"
 #include "engine/reentry.h"
 #include "engine/shared_heaps.h"
+#include "engine/slow_path.h"
 #include "engine/start.h"
 
 #include <errno.h>
 
 enum { REMOTE_FREES_PER_BEAT = 256 };
 
-static COLD void make_postponed_frees(void) {
+COLD void make_postponed_frees(void) {
   struct postponed_free *entry =
       __atomic_exchange_n(&this_thread.postponed_frees, NULL, __ATOMIC_ACQ_REL);
   context_choose_path();
@@ -28,52 +28,6 @@ static COLD void make_postponed_frees(void) {
     release_slowly(entry->pointer, &entry->claim, entry->size);
     private_free(entry);
   }
-}
-
-// Ends every slow path.
-ALWAYS_INLINE void finish(struct thread *thread, uintptr_t outer) {
-  if (likely(thread) && unlikely(thread->last_beat_at >= load_relaxed(&threads_next_visit)) &&
-      !outer) {
-    threads_visit_idle();
-    shared_heaps_visit();
-  }
-  busy_end(thread, outer);
-  if (unlikely(this_thread.postponed_frees)) make_postponed_frees();
-}
-
-ALWAYS_INLINE stack_id judge_sighted(struct thread *thread, struct request *request,
-                                     struct sighting *sighting) {
-  request->weight = WEIGHT_EXACT;
-  request->wide_guard =
-      !policy_passes_over(sighting, request->size) && policy_picks(thread, sighting, request->size);
-  return sighting->stack;
-}
-
-// Decides what the new block is to be, and returns its stack if it is to have a record.
-ALWAYS_INLINE stack_id judge_in_debug_mode(struct thread *thread, struct request *request) {
-  struct sighting spare;
-  return judge_sighted(thread, request, stack_sight(&debug_of(thread)->stacks, &spare));
-}
-
-// The same. A stack is looked at for a sample, for a block that has a record anyway, and for a call
-// that is not known yet, which it becomes once the policy has had enough of it.
-static stack_id judge_in_secure_mode(struct thread *thread, struct request *request,
-                                     struct call_place call) {
-  struct stack_cache **cache = &debug_of(thread)->stacks;
-  bool recorded = request->weight || !fits_plain_slot(request);
-  if (!recorded && call_is_known(call, &request->caller)) return 0;
-  uint32_t wrappers = caller_look_through(&call, cache);
-  // It is the fast path that must know it next time, and that is less deep in the stack.
-  if (debug_of(thread)->unknown_call.return_address == call.return_address)
-    call = debug_of(thread)->unknown_call;
-  if (!recorded && call_is_known(call, &request->caller)) return 0;
-
-  bool may_guard = policy_may_pick(request->size, wrappers);
-  stack_id stack = recorded || may_guard ? stack_capture(cache) : 0;
-  request->wide_guard =
-      may_guard && policy_picks(thread, &(struct sighting){stack, 1}, request->size);
-  if (!recorded && !request->wide_guard) request->caller = caller_identify(call);
-  return stack;
 }
 
 ALWAYS_INLINE void *try_allocate(struct heap *heap, const struct request *request, stack_id stack) {
@@ -115,7 +69,7 @@ static void *allocate_from_part(struct heap *part, void *context) {
   return allocate_from(part, order->request, order->stack);
 }
 
-static void *allocate_judged(struct heap *heap, struct request *request, stack_id stack) {
+void *allocate_judged(struct heap *heap, struct request *request, stack_id stack) {
   struct shared_heap *shared = heap_as_shared(heap ? heap : this_thread.default_heap);
   struct order order = {request, stack};
   void *block;
@@ -132,13 +86,6 @@ static void *allocate_judged(struct heap *heap, struct request *request, stack_i
 bool heap_has_block(const struct heap *heap, const struct block *block) {
   const struct shared_heap *shared = heap_as_shared(heap);
   return shared ? shared_heap_with_part(id_of_holder(block)) == shared : heap_holds(heap, block);
-}
-
-// Whether it comes from a function of another allocator's that we do not replace.
-static bool is_foreign(const void *pointer) {
-  const struct foreign_allocator *foreign = load_acquire(&hooks.foreign);
-  return unlikely(foreign) && pointer && !page_map_find((uintptr_t)pointer) &&
-         foreign->owns(pointer);
 }
 
 static NOINLINE void *allocate_generally(struct heap *heap, struct request *request,
@@ -182,13 +129,28 @@ static NOINLINE void *allocate_sighted(struct thread *thread, struct request *re
   return block;
 }
 
+// Secure mode's second try, for strdup, std::string and their like.
+static NOINLINE void *allocate_for_wrapper(struct request *request, struct call_place call) {
+  struct thread *thread = this_thread.fast_owner;
+  void *block = NULL;
+  if (SECURE && !request->zeroed && request->size < this_thread.fast_size_limit &&
+      gate_try_enter(&thread->gate)) {
+    caller_id caller;
+    if (call_is_known_past_wrappers(call, &caller))
+      block = allocate_for_caller(thread, this_thread.default_heap, request->size, request->family,
+                                  caller);
+    gate_leave(&thread->gate);
+  }
+  return block ? block : allocate_generally(NULL, request, call);
+}
+
 // Debug mode's fast path.
 ALWAYS_INLINE void *allocate_usually(size_t size, enum family family, bool zeroed) {
   struct thread *thread = this_thread.fast_owner;
   if (!debugging() || unlikely(!thread) || unlikely(this_thread.locks_held) ||
       unlikely(!gate_try_enter(&thread->gate)))
-    return allocate_generally(
-        NULL, &(struct request){.size = size, .family = family, .zeroed = zeroed}, THIS_CALL);
+    return allocate_for_wrapper(&(struct request){.size = size, .family = family, .zeroed = zeroed},
+                                THIS_CALL);
   struct sighting spare, *sighting = stack_sight(&debug_of(thread)->stacks, &spare);
   void *block = NULL;
   if (likely(size < tracked_size_limit) && likely(policy_passes_over(sighting, 0)))
@@ -296,148 +258,6 @@ NOINLINE void release_slowly(void *pointer, const struct claim *claim, size_t si
     beat_after_remote_frees(thread);
   else
     gate_leave(&thread->gate);
-}
-
-static bool may_stay(const struct block *block, const struct request *request) {
-  if (request->alignment && (block->start + request->aligned_offset) % request->alignment != 0)
-    return false;
-  if (block_is_widely_guarded(block)) return false;
-  if (block_is_guarded(block) && resizes_after(block, request->size) < EXACT_RESIZES)
-    return options.guard_side != GUARD_BELOW && request->size <= LARGEST_REQUEST &&
-           align_up(request->size, options.guard_align) == block->room_end - block->start;
-  return block_can_resize(block, request->size);
-}
-
-// A guard for such a block would mean a copy now, and another at its next step.
-static bool keeps_growing(const struct block *block, size_t size) {
-  return size > block->size && resizes_after(block, size) >= EXACT_RESIZES;
-}
-
-static void resize_at(struct thread *thread, struct block *block, size_t size, stack_id stack,
-                      const char *function) {
-  this_thread.traffic.freed += block->size;
-  this_thread.traffic.allocated += size;
-  if (SECURE && page_has(block->page, HAS_RECORDS))
-    tracked_resize(thread, block, size, stack, function);
-  else
-    block_resize(block, size, function);
-}
-
-static void *reallocate_by_copying(struct heap *heap, void *pointer, const struct request *request,
-                                   const char *function) {
-  void *moved = allocate_in(heap, request);
-  if (!moved) return NULL;
-  copy_bytes(moved, pointer, min_size(requested_size(pointer), request->size));
-  release_slowly(pointer, &(struct claim){function, request->family, true}, SIZE_UNKNOWN);
-  return moved;
-}
-
-static NOINLINE void *move_block(struct thread *thread, struct heap *heap,
-                                 const struct block *block, struct request *request, stack_id stack,
-                                 struct call_place call) {
-  if (SECURE && !debugging()) {
-    if (!request->weight) request->weight = (uint8_t)profile_weigh(thread, request->size);
-    stack_id own = judge_in_secure_mode(thread, request, call);
-    if (own) stack = own;
-  }
-  request->resizes = resizes_after(block, request->size);
-  if (keeps_growing(block, request->size)) request->wide_guard = false;
-  // With room to spare, it would not touch its guard.
-  request->reserve = request->wide_guard ? 0 : reserve_for(block, request);
-  struct debug_thread *debug = debug_of(thread);
-  bool was_last = debug->last_block == block->start;
-  void *moved = allocate_judged(heap, request, stack);
-  if (!moved) {
-    block_make_live(block);
-    return NULL;
-  }
-  move_contents(moved, block, min_size(block->size, request->size));
-  // It counts as temporary if nothing but its successor has been allocated since.
-  uintptr_t last = debug->last_block;
-  if (was_last) debug->last_block = block->start;
-  release_acquired(thread, block, stack);
-  debug->last_block = last;
-  return moved;
-}
-
-ALWAYS_INLINE void *reallocate_block(struct thread *thread, struct heap *heap, void *pointer,
-                                     struct request *request, const char *function) {
-  stack_id stack = debugging() ? judge_in_debug_mode(thread, request) : 0;
-  struct block block;
-  if (!block_acquire((uintptr_t)pointer, function, &block)) {
-    errno = ENOMEM;
-    return NULL;
-  }
-  claim_check(&block, &(struct claim){function, request->family, true}, SIZE_UNKNOWN);
-  if (keeps_growing(&block, request->size)) request->wide_guard = false;
-  bool stays =
-      !request->wide_guard && may_stay(&block, request) && (!heap || heap_has_block(heap, &block));
-  if (SECURE && !debugging()) {
-    if (page_has(block.page, HAS_RECORDS))
-      stack = tracked_stack(thread);
-    else if (stays) // A sample in what it gains has to have a record.
-      stays =
-          !(request->weight = (uint8_t)profile_weigh_growth(thread, 0, block.size, request->size));
-  }
-  if (!stays) {
-    block_check(&block, function);
-    return move_block(thread, heap, &block, request, stack, THIS_CALL);
-  }
-  size_t old_size = block.size;
-  resize_at(thread, &block, request->size, stack, function);
-  if (request->zeroed && request->size > old_size)
-    fill_bytes(block.start + old_size, 0, request->size - old_size);
-  block_make_live(&block);
-  return pointer;
-}
-
-// The policy is not asked: a guard would mean a copy of the whole block for each few bytes.
-NOINLINE bool grow_in_small_step(void *pointer, size_t size) {
-  struct thread *thread = this_thread.fast_owner;
-  struct page *page = page_map_find((uintptr_t)pointer);
-  if (!page || !page_has(page, HOLDS_ONE_BLOCK) || !thread || guarding || this_thread.locks_held ||
-      !gate_try_enter(&thread->gate))
-    return false;
-  struct sighting spare, *sighting = stack_sight(&debug_of(thread)->stacks, &spare);
-  bool grown = tracked_grow_single(thread, page, (uintptr_t)pointer, size, sighting->stack);
-  gate_leave(&thread->gate);
-  return grown;
-}
-
-NOINLINE void *reallocate(struct heap *heap, void *pointer, const struct request *request,
-                          const char *function) {
-  NEEDS_STACK_FOR(void *, reallocate, heap, pointer, request, function);
-  if (!pointer) return allocate_in(heap, request);
-  struct thread *thread =
-      unlikely(private_pool_owns(pointer)) || is_foreign(pointer) || is_reentered()
-          ? NULL
-          : thread_ensure();
-  if (unlikely(!thread)) return reallocate_by_copying(heap, pointer, request, function);
-  uintptr_t outer = busy_begin(thread);
-  struct request own = *request;
-  void *block = reallocate_block(thread, heap, pointer, &own, function);
-  finish(thread, outer);
-  return block;
-}
-
-bool resize_in_place(void *pointer, size_t size, const char *function) {
-  NEEDS_STACK_FOR(uint8_t, resize_in_place, pointer, size, function);
-  struct thread *thread =
-      pointer && !private_pool_owns(pointer) && !is_foreign(pointer) && !is_reentered()
-          ? thread_ensure()
-          : NULL;
-  if (!thread) return false;
-  uintptr_t outer = busy_begin(thread);
-  stack_id stack = SECURE ? tracked_stack(thread) : 0;
-  struct block block;
-  bool fits = false;
-  if (block_acquire((uintptr_t)pointer, function, &block)) {
-    fits = block_can_resize(&block, size);
-    if (fits) resize_at(thread, &block, size, stack, function);
-    block_make_live(&block);
-  }
-  finish(thread, outer);
-  return fits;
 }
 
 size_t requested_size(const void *pointer) {

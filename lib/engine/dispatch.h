@@ -14,7 +14,15 @@ void *allocate_in(struct heap *heap, const struct request *request);
 void *allocate_unaligned(size_t size, enum family family);
 void *allocate_zeroed_unaligned(size_t size);
 
-// Inside the gate. `size` is below fast_size_limit.
+// These two are called inside the gate, with a `size` below fast_size_limit.
+ALWAYS_INLINE void *allocate_for_caller(struct thread *thread, struct heap *heap, size_t size,
+                                        enum family family, caller_id caller) {
+  if (SECURE && unlikely(size >= debug_of(thread)->until_profiled)) return NULL;
+  void *block = plain_allocate_small(heap, size, family, caller);
+  if (SECURE && likely(block)) debug_of(thread)->until_profiled -= size;
+  return block;
+}
+
 ALWAYS_INLINE void *allocate_plainly(struct thread *thread, struct heap *heap, size_t size,
                                      enum family family) {
   struct debug_thread *debug = debug_of(thread);
@@ -23,10 +31,7 @@ ALWAYS_INLINE void *allocate_plainly(struct thread *thread, struct heap *heap, s
     debug->unknown_call = THIS_CALL;
     return NULL;
   }
-  if (SECURE && unlikely(size >= debug->until_profiled)) return NULL;
-  void *block = plain_allocate_small(heap, size, family, caller);
-  if (SECURE && likely(block)) debug->until_profiled -= size;
-  return block;
+  return allocate_for_caller(thread, heap, size, family, caller);
 }
 
 // NULL means that it has done nothing.
@@ -116,8 +121,8 @@ ALWAYS_INLINE void *reallocate_quickly(void *pointer, size_t size) {
   return result;
 }
 
-// The same for a block with a page to itself that grows by a few bytes.
-bool grow_in_small_step(void *pointer, size_t size);
+// Behind that, for a block from malloc that asks for nothing more.
+void *reallocate_unaligned(void *pointer, size_t size, const struct claim *claim);
 
 // Like realloc, but a size of 0 is a size like any other. `request->zeroed` applies to the growth.
 void *reallocate(struct heap *heap, void *pointer, const struct request *request,

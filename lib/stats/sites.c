@@ -255,3 +255,9 @@ NOINLINE void sites_count_slowly(struct site_counters **place, stack_id site,
   if (counters->growth > counters->most_growth || counters->growth < -counters->most_growth)
     sites_add_growth(counters);
 }
+
+bool sites_make_current(struct site_counters **counters, stack_id one, stack_id other) {
+  sites_count_slowly(counters, one, SITE_ALLOCATES, (struct site_amount){0});
+  if (other != one) sites_count_slowly(counters, other, SITE_ALLOCATES, (struct site_amount){0});
+  return site_delta_is_current(*counters, one) && site_delta_is_current(*counters, other);
+}

@@ -48,6 +48,8 @@ void sites_across_fork(enum fork_stage stage);
 
 void sites_count_slowly(struct site_counters **counters, stack_id site, enum site_change change,
                         struct site_amount amount);
+// Whether both have a current delta afterwards.
+bool sites_make_current(struct site_counters **counters, stack_id one, stack_id other);
 void sites_add_growth(struct site_counters *counters);
 
 ALWAYS_INLINE void site_delta_add(struct site_counts *counts, struct region_site_delta *shown,
@@ -88,22 +90,22 @@ ALWAYS_INLINE void sites_count(struct site_counters **place, stack_id site, enum
     sites_add_growth(counters);
 }
 
-// The same for a free and an allocation by the same site, which move the process's total only once.
-ALWAYS_INLINE void sites_count_resize(struct site_counters **place, stack_id site,
+// The same for a free at one site and an allocation at another or the same, which move the
+// process's total only once. Counting them apart would make a new peak each time, and so outdate
+// every delta.
+ALWAYS_INLINE void sites_count_resize(struct site_counters **place, stack_id from, stack_id to,
                                       enum site_change freeing, struct site_amount before,
                                       struct site_amount after) {
-  // Counting the two apart would make a new peak each time, and so keep the delta out of date.
-  if (unlikely(!site_delta_is_current(*place, site)))
-    sites_count_slowly(place, site, SITE_ALLOCATES, (struct site_amount){0});
-  struct site_counters *counters = *place;
-  size_t at = site % REGION_DELTAS_PER_THREAD;
-  if (unlikely(!site_delta_is_current(counters, site))) {
-    sites_count_slowly(place, site, freeing, before);
-    sites_count_slowly(place, site, SITE_ALLOCATES, after);
+  if (unlikely(!site_delta_is_current(*place, from) || !site_delta_is_current(*place, to)) &&
+      !sites_make_current(place, from, to)) {
+    sites_count_slowly(place, from, freeing, before);
+    sites_count_slowly(place, to, SITE_ALLOCATES, after);
     return;
   }
-  site_delta_add(&counters->deltas[at].counts, &counters->shown[at], freeing, before);
-  site_delta_add(&counters->deltas[at].counts, &counters->shown[at], SITE_ALLOCATES, after);
+  struct site_counters *counters = *place;
+  size_t old = from % REGION_DELTAS_PER_THREAD, new = to % REGION_DELTAS_PER_THREAD;
+  site_delta_add(&counters->deltas[old].counts, &counters->shown[old], freeing, before);
+  site_delta_add(&counters->deltas[new].counts, &counters->shown[new], SITE_ALLOCATES, after);
   counters->growth += (int64_t)(after.bytes - before.bytes);
   if (counters->growth > counters->most_growth || counters->growth < -counters->most_growth)
     sites_add_growth(counters);

@@ -10,7 +10,7 @@
 #include <string.h>
 
 enum { MOST_CALLERS = 1 << CALLER_ID_BITS, MODULES_JUDGED = 1024, FIRST_KNOWN_CALLS = 512 };
-enum role { ROLE_UNKNOWN, ROLE_PROGRAM, ROLE_LIBC, ROLE_CXX_RUNTIME };
+enum role { ROLE_UNKNOWN, ROLE_PROGRAM, ROLE_CXX_RUNTIME, ROLE_LIBC, ROLE_LOADER };
 
 uint64_t known_calls[1 << KNOWN_CALL_BITS];
 uint32_t known_call_mask = FIRST_KNOWN_CALLS - 1;
@@ -29,7 +29,7 @@ static enum role role_of(uint64_t frame) {
     char name[16];
     enum role role;
   } wrappers[] = {{"libc.so", ROLE_LIBC},
-                  {"ld-", ROLE_LIBC},
+                  {"ld-", ROLE_LOADER},
                   {"libstdc++.so", ROLE_CXX_RUNTIME},
                   {"libc++.so", ROLE_CXX_RUNTIME},
                   {"libc++abi.so", ROLE_CXX_RUNTIME}};
@@ -49,7 +49,7 @@ static bool is_wrapper(uint64_t frame) { return role_of(frame) != ROLE_PROGRAM; 
 
 uint32_t frames_inside_libc(struct stack stack) {
   uint32_t count_inside = 0;
-  while (count_inside < stack.depth && role_of(stack.frames[count_inside]) == ROLE_LIBC)
+  while (count_inside < stack.depth && role_of(stack.frames[count_inside]) >= ROLE_LIBC)
     count_inside++;
   return count_inside;
 }
@@ -60,6 +60,27 @@ static void forget_if_stale(void) {
   if (likely(epoch == load_relaxed(&known_epoch))) return;
   store_relaxed(&known_epoch, epoch);
   for (size_t i = 0; i <= load_relaxed(&known_call_mask); i++) store_relaxed(&known_calls[i], 0);
+}
+
+bool call_is_known_past_wrappers(struct call_place call, caller_id *caller) {
+  enum { MOST_WRAPPERS = 6 };
+  const struct thread_stack *stack = &this_thread.stack;
+  uintptr_t sp = call.sp;
+  if (sp - stack->ample_from >= stack->ample_bytes) return false;
+  for (int i = 0; i < MOST_WRAPPERS && call.return_address; i++) {
+    const struct known_address *known = rules_find(call.return_address);
+    enum role role = known ? role_of(known->frame) : ROLE_PROGRAM;
+    // The loader's calls are how a dlclose is noticed.
+    if (role == ROLE_PROGRAM || role == ROLE_LOADER ||
+        known->rule.flags & ~(uint32_t)RULE_RESTORES_FP)
+      return false;
+    uintptr_t place = sp + (uintptr_t)known->rule.ip_offset;
+    if (place < call.sp || place > stack->top - sizeof place) return false;
+    sp += (uintptr_t)known->rule.sp_offset;
+    call.return_address = code_address(load_word(place));
+    if (call.return_address && call_is_known(call, caller)) return true;
+  }
+  return false;
 }
 
 uint32_t caller_look_through(struct call_place *call, struct stack_cache **cache) {

@@ -35,6 +35,10 @@ ALWAYS_INLINE bool call_is_known(struct call_place call, caller_id *caller) {
   return entry >> 16 == call.return_address;
 }
 
+// The same for a call that libc or libstdc++ makes for the program, if the frames between are of a
+// fixed size and have been met before. It captures no stack.
+bool call_is_known_past_wrappers(struct call_place call, caller_id *caller);
+
 // Changes the call of a function on the stack into that of the program's that led here. Returns how
 // many frames of libc and libstdc++ lie between.
 uint32_t caller_look_through(struct call_place *call, struct stack_cache **cache);

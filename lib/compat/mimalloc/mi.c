@@ -40,8 +40,9 @@ void *mi_serve(struct heap *heap, void *pointer, struct request request, const c
   if (!heap && mi_own_default) heap = heaps_find(mi_own_default);
   if (pointer) move_to_malloc_family(pointer);
   bool is_plain = !heap && !request.alignment && !request.zeroed && request.family == FAMILY_MALLOC;
-  if (SECURE && is_plain && grow_in_small_step(pointer, request.size)) return pointer;
-  void *block = reallocate(heap, pointer, &request, function);
+  void *block = is_plain ? reallocate_unaligned(pointer, request.size,
+                                                &(struct claim){function, FAMILY_MALLOC, true})
+                         : reallocate(heap, pointer, &request, function);
   return likely(block) ? block : mi_refuse(request.size);
 }
 

@@ -70,6 +70,7 @@ void block_release(const struct block *block) {
   }
   free_slot(block, true);
 }
+
 void block_recycle(const struct block *block) { free_slot(block, false); }
 
 void slot_recycle_remotely(struct page *page, size_t number) {
@@ -86,13 +87,6 @@ void block_count_free(const struct block *block) {
     tally_local_free(block->page, block->size);
   else
     slot_count_remote_free(block->page, block->size);
-}
-
-bool block_can_resize(const struct block *block, size_t size) {
-  size_t room = block->room_end - block->start;
-  if (block->page->kind == PAGE_PLAIN) return size == block->size || plain_fits(room, size);
-  if (size > room - (block_is_guarded(block) ? 0 : LEAST_REAR_CANARY)) return false;
-  return size >= block->size || is_worth_keeping(room, size);
 }
 
 // What is in `a` and not in `b`: below it, and above it.

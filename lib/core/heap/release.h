@@ -71,7 +71,13 @@ void slot_count_remote_free(struct page *page, size_t size);
 void slot_recycle_remotely(struct page *page, size_t number);
 
 // Whether it could have this size where it is, without wasting much.
-bool block_can_resize(const struct block *block, size_t size);
+ALWAYS_INLINE bool block_can_resize(const struct block *block, size_t size) {
+  size_t room = block->room_end - block->start;
+  if (block->page->kind == PAGE_PLAIN) return size == block->size || plain_fits(room, size);
+  if (size > room - (block_is_guarded(block) ? 0 : LEAST_REAR_CANARY)) return false;
+  return size >= block->size || is_worth_keeping(room, size);
+}
+
 // Updates `block`, its canary and the counts. Its time goes with the change, not with the canaries,
 // of which it checks the ends next to the block and what it gives up.
 void block_resize(struct block *block, size_t size, const char *function);

@@ -159,7 +159,6 @@ bool single_take(struct heap *heap, const struct request *request, size_t alignm
     page->extent = 1;
     page_open(page);
   } else {
-
     tally_avoid_overflow(page, heap->thread);
     store_relaxed(&page->shown->single_bytes, request->size);
   }
@@ -203,38 +202,4 @@ bool single_unseal(const struct block *block) {
   if (!single->sealed || !block->page->segment->span.arena) return true;
   if (single->purged) os_put_in_core(block->page->start, block->page->size, true);
   return os_protect(block->room_start, size, true);
-}
-
-enum { SMALL_STEP_DIVISOR = 8, LONG_RUN_GROWTH = 8 };
-#define LARGEST_LONG_RUN_ROOM (128 * MiB)
-// A bigger block gives its memory back as it is copied, so that a move does not double it.
-#define MOVE_STEP (4 * MiB)
-
-uint32_t resizes_after(const struct block *block, size_t size) {
-  size_t step = max_size(size, block->size) - min_size(size, block->size);
-  if (!page_has(block->page, HOLDS_ONE_BLOCK) || step > block->size / SMALL_STEP_DIVISOR) return 0;
-  return (uint32_t)min_size(single_of(block->page)->resizes + 1, EXACT_RESIZES);
-}
-
-// Growing by half again makes a run of small steps take linear time in all. Once it is such a run,
-// address space is spent to save most of the copying and its page faults.
-size_t reserve_for(const struct block *block, const struct request *request) {
-  if (request->size <= block->size || !page_has(block->page, HOLDS_ONE_BLOCK)) return 0;
-  if (block_is_guarded(block) && request->resizes < EXACT_RESIZES) return 0;
-  size_t ample = block->size + block->size / 2;
-  if (request->resizes >= EXACT_RESIZES && os_address_space_limit() == SIZE_MAX)
-    ample = max_size(ample, min_size(block->size * LONG_RUN_GROWTH, LARGEST_LONG_RUN_ROOM));
-  return ample - min_size(ample, request->size);
-}
-
-void move_contents(void *to, const struct block *from, size_t size) {
-  size_t done = 0;
-  if (!from->page->segment->span.arena) {
-    for (size_t step; (step = MOVE_STEP - (from->start + done) % MOVE_STEP) < size - done;
-         done += step) {
-      copy_bytes((char *)to + done, (const void *)(from->start + done), step);
-      if (step == MOVE_STEP) os_purge(from->start + done, step);
-    }
-  }
-  copy_bytes((char *)to + done, (const void *)(from->start + done), size - done);
 }

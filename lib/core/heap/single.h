@@ -20,15 +20,3 @@ bool single_seal(const struct block *block, bool purges);
 bool single_hollow(const struct block *block);
 // False if the block has to stay inaccessible, and so be kept for ever.
 bool single_unseal(const struct block *block);
-
-// The rest is for realloc, and takes any block.
-
-// A guarded block moves to stay against its guard, until it has changed by a small step this often.
-enum { EXACT_RESIZES = 8 };
-
-// For the request of the block that it moves to.
-uint32_t resizes_after(const struct block *block, size_t size);
-size_t reserve_for(const struct block *block, const struct request *request);
-
-// `from` is about to be freed.
-void move_contents(void *to, const struct block *from, size_t size);

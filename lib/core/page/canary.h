@@ -64,6 +64,10 @@ ALWAYS_INLINE void pattern_fill(uintptr_t start, uintptr_t end, uint64_t pattern
     return;
   }
   uint64_t word = pattern_at(start, pattern);
+  for (; unlikely(start + 4 * sizeof(word_pair) < end); start += 4 * sizeof(word_pair)) {
+    word_pair *four = (word_pair *)start;
+    four[0] = four[1] = four[2] = four[3] = (word_pair){word, word};
+  }
   for (; start + sizeof(word_pair) < end; start += sizeof(word_pair))
     *(word_pair *)start = (word_pair){word, word};
   if (start + sizeof word < end) store_word(start, word);

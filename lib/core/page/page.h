@@ -141,13 +141,14 @@ struct single {
   uintptr_t room_start, room_end;
   uintptr_t start;
   size_t size;
-  uint32_t resizes; // in small steps, by it and the blocks that it was copied from
-  bool guarded;     // the block, rather than its canary, touches a guard
-  bool wide;        // and that is a wide one
-  bool sealed;      // the room is inaccessible
-  bool zeroed;      // when it was made
-  bool purged;      // since it was freed, or hollowed; it then does not count as active
-  bool reopened;    // after a fault, to let the program go on
+  uintptr_t resizer; // tells the call that last resized it where it is from others; or 0
+  uint32_t resizes;  // in small steps, by it and the blocks that it was copied from
+  bool guarded;      // the block, rather than its canary, touches a guard
+  bool wide;         // and that is a wide one
+  bool sealed;       // the room is inaccessible
+  bool zeroed;       // when it was made
+  bool purged;       // since it was freed, or hollowed; it then does not count as active
+  bool reopened;     // after a fault, to let the program go on
 };
 
 static inline struct single *single_of(const struct page *page) {

@@ -1,6 +1,6 @@
 #include "core/page/poison.h"
 
-enum { PIECE_BYTES = 4096 };
+enum { PIECE_BYTES = 4096, LAST_BYTES = 64 };
 
 void plain_poison_restore(struct page *page) {
   size_t from = page->poisoned_size;
@@ -12,9 +12,36 @@ void plain_poison_restore(struct page *page) {
   store_release(&page->poisoned_size, page->most_poisoned);
 }
 
+static size_t bytes_reached(unsigned reach) { return (size_t)LEAST_POISON_REACH << reach >> 1; }
+
+static bool looks_unused(uintptr_t address) {
+  uint64_t word = load_word(align_down(address, sizeof word));
+  return word == 0 || word == POISON || word == junk_pattern;
+}
+
+// Programs mostly fill a buffer from its start.
+void poison_leave_unused(const struct block *block) {
+  // Further into a big one, even a look might take a page fault.
+  size_t most = page_has(block->page, HOLDS_ONE_BLOCK) ? PIECE_BYTES : block->size;
+  if (!looks_unused(block->start + block->size - sizeof(uint64_t))) return;
+  for (unsigned reach = 1; 2 * bytes_reached(reach) <= most; reach++) {
+    size_t bytes = bytes_reached(reach);
+    if (bytes < options.poison || bytes > block->size / 2 || !looks_unused(block->start + bytes))
+      continue;
+    record_set_reach(record_of_block(block), reach);
+    return;
+  }
+}
+
 // The piece after `piece`, which starts empty at the block's start; empty at the end.
 static struct range next_piece(const struct block *block, struct range piece) {
   uintptr_t end = rear_canary_end(block), at = piece.end;
+  unsigned reach = record_reach(record_of_block(block));
+  // A walk may have the size of an earlier block.
+  if (reach && bytes_reached(reach) <= block->size / 2)
+    return at == block->start
+               ? range_at(at, bytes_reached(reach))
+               : (struct range){max_size(at, block->start + block->size - LAST_BYTES), end};
   uintptr_t tail = align_down(block->start + block->size - 1, PIECE_BYTES);
   if (at == block->start)
     return (struct range){at, min_size(end, align_up(at + LONG_REAR_CANARY, PIECE_BYTES))};

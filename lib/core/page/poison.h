@@ -29,6 +29,11 @@ ALWAYS_INLINE bool plain_poison_is_intact(const struct page *page, uintptr_t slo
 // that the program may never have touched.
 void poison_write(const struct block *block);
 
+// Before that, to save time: leaves out what lies between the part of the block that the program
+// seems to have used and its last bytes.
+void poison_leave_unused(const struct block *block);
+enum { LEAST_POISON_REACH = 1024 };
+
 // In the block and its rear canary.
 struct damage poison_damage(const struct block *block);
 

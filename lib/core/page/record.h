@@ -5,13 +5,13 @@
 #include "report/error.h"
 
 // Each word has an event, which is a stack below a thread id. Above that, `allocated` has the
-// block's weight and its size, which means nothing in a single page. `freed` has the stack that
-// allocated an earlier block in the slot.
+// block's weight, the reach of its poison, and its size, which means nothing in a single page.
+// `freed` has the stack that allocated an earlier block in the slot.
 struct slot_record {
   uint64_t allocated, freed;
 };
 
-enum { EVENT_BITS = 42, WEIGHT_BITS = 2, SIZE_SHIFT = 47 };
+enum { EVENT_BITS = 42, WEIGHT_BITS = 2, REACH_SHIFT = 44, SIZE_SHIFT = 47 };
 
 // In secure mode, how many samples fell on the block, or this if it counts for itself.
 enum { WEIGHT_EXACT = (1 << WEIGHT_BITS) - 1 };
@@ -34,6 +34,15 @@ ALWAYS_INLINE size_t record_size(const struct slot_record *record) {
 
 ALWAYS_INLINE unsigned record_weight(const struct slot_record *record) {
   return load_relaxed(&record->allocated) >> EVENT_BITS & WEIGHT_EXACT;
+}
+
+// 0, unless core/page/poison.c has set it since the block was allocated.
+ALWAYS_INLINE unsigned record_reach(const struct slot_record *record) {
+  return load_relaxed(&record->allocated) >> REACH_SHIFT & ((1 << (SIZE_SHIFT - REACH_SHIFT)) - 1);
+}
+
+ALWAYS_INLINE void record_set_reach(struct slot_record *record, unsigned reach) {
+  store_relaxed(&record->allocated, record->allocated | (uint64_t)reach << REACH_SHIFT);
 }
 
 // 0 if the slot is known to have held no other block.

@@ -13,19 +13,6 @@ void tally_unlisted(const struct page *page, size_t blocks, size_t bytes) {
   add_relaxed(&region_classes[page->region_class].unlisted_bytes, bytes);
 }
 
-void tally_resize(struct page *page, size_t old_size, size_t size, bool owner) {
-  if (unlikely(page->unlisted)) tally_unlisted(page, 0, size - old_size);
-  uint64_t growth = (uint64_t)(size - old_size) << TALLY_BYTES_SHIFT;
-  if (page_has(page, HOLDS_ONE_BLOCK)) {
-    store_relaxed(&page->shown->single_bytes, size);
-  } else if (owner) {
-    tally_add(page, growth);
-  } else {
-    subtract_relaxed(&page->shown->remote_tally, growth);
-    subtract_relaxed(&page->thread_free, growth);
-  }
-}
-
 void tally_count_elsewhere(unsigned region_class, uint64_t allocations) {
   add_relaxed(&elsewhere[region_class], allocations);
   add_relaxed(&region_classes[region_class].allocations, allocations);

@@ -40,7 +40,18 @@ ALWAYS_INLINE uint64_t tally_remote_free(struct page *page, size_t size) {
 }
 
 // For a live block that changes its size in place, by any thread.
-void tally_resize(struct page *page, size_t old_size, size_t size, bool owner);
+ALWAYS_INLINE void tally_resize(struct page *page, size_t old_size, size_t size, bool owner) {
+  if (unlikely(page->unlisted)) tally_unlisted(page, 0, size - old_size);
+  uint64_t growth = (uint64_t)(size - old_size) << TALLY_BYTES_SHIFT;
+  if (page_has(page, HOLDS_ONE_BLOCK)) {
+    store_relaxed(&page->shown->single_bytes, size);
+  } else if (owner) {
+    tally_add(page, growth);
+  } else {
+    subtract_relaxed(&page->shown->remote_tally, growth);
+    subtract_relaxed(&page->thread_free, growth);
+  }
+}
 
 // The blocks and bytes that are live, as the owner sees them.
 uint64_t tally_live(const struct page *page);

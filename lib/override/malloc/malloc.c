@@ -34,9 +34,7 @@ ALWAYS_INLINE void *resize(void *pointer, size_t size, const struct claim *claim
     return NULL;
   }
   void *block = reallocate_quickly(pointer, size);
-  if (block) return block;
-  if (SECURE && size > LARGEST_SLOT / 2 && grow_in_small_step(pointer, size)) return pointer;
-  return reallocate(NULL, pointer, &(struct request){.size = size}, claim->function);
+  return block ? block : reallocate_unaligned(pointer, size, claim);
 }
 
 EXPORT void *realloc(void *pointer, size_t size) {

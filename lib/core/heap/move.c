@@ -1,0 +1,75 @@
+#include "core/heap/move.h"
+
+#include "base/os/os.h"
+
+enum { SMALL_STEP_DIVISOR = 8, LONG_RUN_GROWTH = 8 };
+#define LARGEST_LONG_RUN_ROOM (128 * MiB)
+#define SMALLEST_SPARSE_COPY (256 * KiB)
+#define SMALLEST_PURGE (128 * KiB)
+#define MOVE_STEP (2 * MiB)
+
+uint32_t resizes_after(const struct block *block, size_t size) {
+  size_t step = max_size(size, block->size) - min_size(size, block->size);
+  if (!page_has(block->page, HOLDS_ONE_BLOCK) || step > block->size / SMALL_STEP_DIVISOR) return 0;
+  return (uint32_t)min_size(single_of(block->page)->resizes + 1, EXACT_RESIZES);
+}
+
+// Growing by half again makes a run of small steps take linear time in all. Once it is such a run,
+// address space is spent to save most of the copying and its page faults.
+size_t reserve_for(const struct block *block, const struct request *request) {
+  if (request->size <= block->size || !page_has(block->page, HOLDS_ONE_BLOCK)) return 0;
+  if (block_is_guarded(block) && request->resizes < EXACT_RESIZES) return 0;
+  size_t ample = block->size + block->size / 2;
+  if (request->resizes >= EXACT_RESIZES && os_address_space_limit() == SIZE_MAX)
+    ample = max_size(ample, min_size(block->size * LONG_RUN_GROWTH, LARGEST_LONG_RUN_ROOM));
+  return ample - min_size(ample, request->size);
+}
+
+// Writes only what is not zero already, since the memory may never have been touched.
+static void clear(uintptr_t start, size_t size) {
+  uintptr_t first = align_up(start, os_page_size), last = align_down(start + size, os_page_size);
+  if (size < SMALLEST_PURGE || !os_purge(first, last - first)) first = last = start;
+
+  struct range ends[] = {{start, first}, {last, start + size}};
+  for (size_t i = 0; i < COUNT_OF(ends); i++)
+    if (!pattern_is_intact(ends[i].start, ends[i].end, 0))
+      fill_bytes(ends[i].start, 0, ends[i].end - ends[i].start);
+}
+
+static bool is_zero_page(uintptr_t page) {
+  return load_word(page) == 0 && pattern_is_intact(page, page + os_page_size, 0);
+}
+
+// `from` is of whole OS pages. Reading those that were never touched takes no memory.
+static void move_pages(uintptr_t to, uintptr_t from, size_t size) {
+  bool is_empty = is_zero_page(from);
+  // One call spares a fault for each.
+  if (is_empty) os_can_read_all(from, size);
+  for (size_t first = 0, end; first < size; first = end, is_empty = !is_empty) {
+    for (end = first + os_page_size; end < size && is_zero_page(from + end) == is_empty;)
+      end += os_page_size;
+    if (is_empty)
+      clear(to + first, end - first);
+    else
+      copy_bytes((void *)(to + first), (const void *)(from + first), end - first);
+  }
+}
+
+void move_contents(void *to, const struct block *from, size_t size) {
+  // Memory that the program has provided may be shared, and then a purge would not clear it.
+  const struct arena *arena =
+      size < SMALLEST_SPARSE_COPY ? NULL : page_map_find((uintptr_t)to)->segment->span.arena;
+  if (size < SMALLEST_SPARSE_COPY || (arena && arena->provided)) {
+    copy_bytes(to, (const void *)from->start, size);
+    return;
+  }
+  uintptr_t shift = (uintptr_t)to - from->start, at = align_up(from->start, os_page_size);
+  uintptr_t end = align_down(from->start + size, os_page_size);
+  copy_bytes(to, (const void *)from->start, at - from->start);
+  for (size_t step; (step = min_size(end - at, MOVE_STEP - at % MOVE_STEP)); at += step) {
+    move_pages(at + shift, at, step);
+    // A mapping gives its memory back as it is copied, so that a move does not double it.
+    if (!from->page->segment->span.arena && step == MOVE_STEP) os_purge(at, step);
+  }
+  copy_bytes((void *)(end + shift), (const void *)end, from->start + size - end);
+}
