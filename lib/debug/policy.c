@@ -6,10 +6,9 @@
 #include "debug/budget.h"
 #include "debug/guarded.h"
 #include "debug/novelty.h"
+#include "debug/script_parts.h"
 #include "trace/callers.h"
 #include "trace/modules.h"
-#include <string.h>
-#include <sys/auxv.h>
 
 // In nanoseconds, measured on a virtual machine.
 enum {
@@ -17,7 +16,7 @@ enum {
   MAPPING_COST = 9000,
   HUGE_COST = 25000,
   PAGE_COST = 1500,
-  SHOOTDOWN_COST = 12000, // of making the other processors forget a page
+  SHOOTDOWN_COST = 36000, // of making the other threads wait, and forget a page
   SEAL_COST = 8000,
   SEALED_PAGE_COST = 30,
   POISONED_PAGE_COST = 500,
@@ -54,7 +53,7 @@ static struct sparse_table histories; // by stack
 static struct budget for_first, for_later, for_seals, for_mappings, for_poison;
 static size_t thread_count;
 static size_t live_blocks;
-static uint64_t started_at;
+static uint64_t started_at, guards_from;
 static uint64_t recent_forks, forked_at; // the first as of the second
 
 static size_t least_size;
@@ -81,14 +80,15 @@ static void start_frugally(void) {
   budget_start_small(&for_later, terms.first_at_start / SHARE);
 }
 
-// These make thousands of blocks before the first of their thousands of forks.
-static bool is_shell_or_make(void) {
-  static const char names[][8] = {"sh",    "ash",  "bash", "dash", "ksh",
-                                  "ksh93", "mksh", "zsh",  "make", "gmake"};
-  const char *slash = strrchr(module_by_number(module_at(getauxval(AT_PHDR))).path, '/');
-  for (size_t i = 0; slash && i < COUNT_OF(names); i++)
-    if (name_is(slash + 1, names[i])) return true;
-  return false;
+static void follow_script_part(struct script_part part) {
+  if (part.is_installed && part.is_utility) guards_from = started_at + START_UP_MILLISECONDS;
+  if (part.is_installed && part.is_shell) guards_from = UINT64_MAX;
+  if (!part.is_shell) return;
+  // It makes thousands of blocks before the first of its thousands of forks.
+  terms.certain_blocks = 0;
+  terms.first_blocks = 2;
+  recent_forks = MANY_FORKS;
+  start_frugally();
 }
 
 void policy_init(void) {
@@ -102,12 +102,7 @@ void policy_init(void) {
   for_poison = budget_of(20, 20);
   budget_start_small(&for_first, terms.first_at_start);
   started_at = forked_at = os_milliseconds();
-  if (options.auto_guard_effort == 1 && is_shell_or_make()) {
-    terms.certain_blocks = 0;
-    terms.first_blocks = 2;
-    recent_forks = MANY_FORKS;
-    start_frugally();
-  }
+  if (options.auto_guard_effort == 1) follow_script_part(script_part_of_program());
   // A program that expects jemalloc may ask for a byte of an empty block.
   least_size = loader_has_library("libjemalloc");
 
@@ -170,12 +165,18 @@ static uint32_t mean_gap(uint32_t blocks) {
   return (uint32_t)min_size(max_size(blocks / terms.first_blocks, 1), widest);
 }
 
+static bool holds_back(void) { return unlikely(guards_from) && os_milliseconds() < guards_from; }
+
 bool policy_may_pick(size_t size, uint32_t wrappers) {
-  if (!options.auto_guard) return false;
+  if (!options.auto_guard || holds_back()) return false;
   return !policy_is_starting() || (wrappers <= 1 && budget_has(&for_first, cost_of(size), 0));
 }
 
 bool policy_picks(struct thread *thread, struct sighting *sighting, size_t size) {
+  if (holds_back()) {
+    sighting->countdown = HOT_GAP;
+    return false;
+  }
   struct stack_history *history =
       options.auto_guard ? sparse_make(&histories, sighting->stack, sizeof *history) : NULL;
   if (!history) {

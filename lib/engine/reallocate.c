@@ -18,12 +18,7 @@ static bool may_stay(const struct block *block, const struct request *request) {
   if (block_is_guarded(block) && resizes_after(block, request->size) < EXACT_RESIZES)
     return options.guard_side != GUARD_BELOW && request->size <= LARGEST_REQUEST &&
            align_up(request->size, options.guard_align) == block->room_end - block->start;
-  return block_can_resize(block, request->size);
-}
-
-// A guard for such a block would mean a copy now, and another at its next step.
-static bool keeps_growing(const struct block *block, size_t size) {
-  return size > block->size && resizes_after(block, size) >= EXACT_RESIZES;
+  return block_can_resize(block, request->size) || keeps_its_room(block, request->size);
 }
 
 static void resize_at(struct thread *thread, struct block *block, size_t size, stack_id stack,
@@ -53,10 +48,7 @@ static NOINLINE void *move_block(struct thread *thread, struct heap *heap,
     stack_id own = judge_in_secure_mode(thread, request, call);
     if (own) stack = own;
   }
-  request->resizes = resizes_after(block, request->size);
-  if (keeps_growing(block, request->size)) request->wide_guard = false;
-  // With room to spare, it would not touch its guard.
-  request->reserve = request->wide_guard ? 0 : reserve_for(block, request);
+  plan_move(block, request);
   struct debug_thread *debug = debug_of(thread);
   bool was_last = debug->last_block == block->start;
   void *moved = allocate_judged(heap, request, stack);

@@ -2,7 +2,12 @@
 
 #include "base/os/os.h"
 
-enum { SMALL_STEP_DIVISOR = 8, LONG_RUN_GROWTH = 8 };
+enum {
+  SMALL_STEP_DIVISOR = 8,
+  LONG_RUN_GROWTH = 8,
+  SHRINKS_THAT_MOVE = 8,
+  LEAST_SHARE_OF_ROOM = 16
+};
 #define LARGEST_LONG_RUN_ROOM (128 * MiB)
 #define SMALLEST_SPARSE_COPY (256 * KiB)
 #define SMALLEST_PURGE (128 * KiB)
@@ -16,13 +21,47 @@ uint32_t resizes_after(const struct block *block, size_t size) {
 
 // Growing by half again makes a run of small steps take linear time in all. Once it is such a run,
 // address space is spent to save most of the copying and its page faults.
-size_t reserve_for(const struct block *block, const struct request *request) {
+static size_t reserve_for(const struct block *block, const struct request *request) {
   if (request->size <= block->size || !page_has(block->page, HOLDS_ONE_BLOCK)) return 0;
   if (block_is_guarded(block) && request->resizes < EXACT_RESIZES) return 0;
   size_t ample = block->size + block->size / 2;
   if (request->resizes >= EXACT_RESIZES && os_address_space_limit() == SIZE_MAX)
     ample = max_size(ample, min_size(block->size * LONG_RUN_GROWTH, LARGEST_LONG_RUN_ROOM));
   return ample - min_size(ample, request->size);
+}
+
+// Reading a page that was never touched takes no memory.
+static bool looks_dense(const struct block *block) {
+  enum { PROBES = 8, PROBE_BYTES = 256 };
+  if (block->size < SMALLEST_SPARSE_COPY) return false;
+  // Steps of the golden ratio fall in with no pattern of the program's.
+  enum { PARTS = 65536, GOLDEN_STEP = 40503 };
+  size_t part = (block->size - PROBE_BYTES) / PARTS, written = 0;
+  for (size_t i = 1; i <= PROBES; i++) {
+    uintptr_t probe = block->start + i * GOLDEN_STEP % PARTS * part;
+    written += !pattern_is_intact(probe, probe + PROBE_BYTES, 0);
+  }
+  return written > PROBES / 2;
+}
+
+static uint8_t shrinks_of(const struct block *block) {
+  return page_has(block->page, HOLDS_ONE_BLOCK) ? single_of(block->page)->shrinks : 0;
+}
+
+bool keeps_its_room(const struct block *block, size_t size) {
+  return shrinks_of(block) >= SHRINKS_THAT_MOVE && size < block->size &&
+         size >= (block->room_end - block->start) / LEAST_SHARE_OF_ROOM;
+}
+
+void plan_move(const struct block *block, struct request *request) {
+  request->resizes = resizes_after(block, request->size);
+  request->shrinks = (uint8_t)min_size(shrinks_of(block) + (size_t)(request->size < block->size),
+                                       SHRINKS_THAT_MOVE);
+  if (keeps_growing(block, request->size)) request->wide_guard = false;
+  // With room to spare, it would not touch its guard.
+  request->reserve = request->wide_guard ? 0 : reserve_for(block, request);
+  request->dense =
+      request->size > block->size && request->size / 3 <= block->size && looks_dense(block);
 }
 
 // Writes only what is not zero already, since the memory may never have been touched.

@@ -82,8 +82,7 @@ static struct page *new_huge(struct heap *heap, const struct request *request, s
       min_size(max_size(request->size / ROWS_AT_LEAST, 2 * WIDE_GUARD_BYTES), WIDEST_GUARD);
   size_t guard = !SECURE ? 0 : request->wide_guard ? align_up(wide, os_page_size) : os_page_size;
   size_t room = align_up(STAGGER_BYTES + room_for(request, alignment), os_page_size) + slack;
-  // Only a block that is being grown is known to be filled, rather than touched here and there.
-  bool filled = request->reserve > 0 && request->size >= HUGE_PAGES_FROM;
+  bool filled = request->dense && request->size >= HUGE_PAGES_FROM;
   struct span_wish wish = {.slices = divide_up(room + 2 * guard, SLICE_BYTES),
                            .huge_pages = options.huge_pages && filled,
                            .only = heap->pools[0]->only};
@@ -146,6 +145,7 @@ bool single_take(struct heap *heap, const struct request *request, size_t alignm
   if (!page) return false;
   layout.size = request->size;
   layout.resizes = request->resizes;
+  layout.shrinks = request->shrinks;
   ASSERT(layout.start + request->size + request->reserve <= layout.room_end);
   // A walk may be looking at the page's last block.
   lock_acquire(&page->segment->lock);

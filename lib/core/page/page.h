@@ -143,6 +143,7 @@ struct single {
   size_t size;
   uintptr_t resizer; // tells the call that last resized it where it is from others; or 0
   uint32_t resizes;  // in small steps, by it and the blocks that it was copied from
+  uint8_t shrinks;   // that moved it or them
   bool guarded;      // the block, rather than its canary, touches a guard
   bool wide;         // and that is a wide one
   bool sealed;       // the room is inaccessible

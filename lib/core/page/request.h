@@ -13,12 +13,14 @@ struct request {
   size_t aligned_offset; // the byte of the block that is to be aligned
   size_t reserve;        // room to grow into, if it gets a page to itself
   uint32_t resizes;      // see struct single
+  uint8_t shrinks;       // the same
   enum family family;
   caller_id caller; // for a plain block
   uint8_t weight;   // for a recorded one; see core/page/record.h
   bool wide_guard;
   bool likely_brief; // like the other guarded blocks of its stack
   bool guard_below;  // whatever guard_side says
+  bool dense;        // the program is expected to touch all of it
   bool zeroed;
 };
 
