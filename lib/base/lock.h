@@ -3,6 +3,7 @@
 
 #include "base/assert.h"
 #include "base/context.h"
+#include "base/os/signals.h"
 
 enum { LOCK_FREE, LOCK_HELD, LOCK_CONTENDED };
 
@@ -71,4 +72,16 @@ void process_lock_acquire(struct process_lock *lock);
 // Release pairs with the exchange in process_lock_acquire.
 static inline void process_lock_release(struct process_lock *lock) {
   store_release(&lock->holder, 0);
+}
+
+// For a lock that signal handlers take too. Returns the mask to be restored.
+static inline uint64_t lock_without_signals(struct lock *lock) {
+  uint64_t before = signals_mask(SIG_SETMASK, UINT64_MAX);
+  lock_acquire(lock);
+  return before;
+}
+
+static inline void unlock_with_signals(struct lock *lock, uint64_t mask) {
+  lock_release(lock);
+  signals_mask(SIG_SETMASK, mask);
 }

@@ -28,6 +28,7 @@ enum {
   // times in 100 before it has had AMPLE_GUARDS. After that, it only gets what others leave.
   HOT_GAP = 32,
   AMPLE_GUARDS = 6000,
+  FULLY_POISONED_BLOCKS = 4096, // of a stack, by their weight
   SHARE_OF_ADDRESS_LIMIT = 512,
   MOST_GROWTH_IN_PAGES = 4096,
   START_UP_MILLISECONDS = 50,
@@ -35,6 +36,26 @@ enum {
   MANY_THREADS = 16,
   MANY_FORKS = 8,
   MOST_FORKS = 1000,
+};
+
+// How much of the budget of memory a guard may fill, in percent.
+enum room {
+  ROOM_FOR_NEW_DEPTH = 50,
+  ROOM_FOR_LATER = 75,
+  ROOM_FOR_EARLY = 100,
+  ROOM_FOR_CERTAIN = 150,
+  ROOM_FOR_FIRST = 200,
+  ROOM_FOR_CERTAIN_FIRST = 400,
+};
+
+// How much of a budget of time it has to leave for others, in percent.
+enum {
+  LEFT_PER_STALENESS = 8,
+  LEFT_BY_HOT = 10,
+  LEFT_BY_EARLY = 30,
+  LEFT_BY_WARM = 55,
+  LEFT_BY_AMPLE = 75,
+  LEFT_BY_NEW_DEPTH = 80,
 };
 
 static const struct terms {
@@ -129,34 +150,38 @@ static int64_t cost_of(size_t size) {
 bool policy_is_starting(void) { return os_milliseconds() - started_at < START_UP_MILLISECONDS; }
 
 // A guard takes about a page more than the block would, and perhaps a mapping.
-static bool has_room(size_t percent) {
+static bool has_room(enum room percent) {
+  enum { MOST_PERCENT_OF_MAPPINGS = 90 };
   return load_relaxed(&live_blocks) * os_page_size < memory_budget() / 100 * percent &&
-         guard_percent_used() < min_size(percent, 180) / 2;
+         guard_percent_used() < min_size(percent / 2, MOST_PERCENT_OF_MAPPINGS);
 }
 
 static bool affords_first(const struct stack_history *history, uint32_t blocks, int64_t cost) {
   if (history->novelty == NOVELTY_CALL && blocks < terms.certain_blocks) {
     budget_spend(&for_first, cost / 2);
-    return has_room(blocks == 0 ? 400 : 150);
+    return has_room(blocks == 0 ? ROOM_FOR_CERTAIN_FIRST : ROOM_FOR_CERTAIN);
   }
   // When the budget runs short, it is kept for first blocks, and among those for the newest stacks.
   int64_t staleness = (int64_t)min_size(history->novelty, NOVELTY_REST) - NOVELTY_CALL;
-  int64_t reserve = staleness * 8 + (blocks == 0 ? 0 : blocks < 4 ? 30 : 55);
-  return has_room(blocks == 0 ? 200 : 100) && budget_try(&for_first, cost, reserve);
+  int64_t reserve = staleness * LEFT_PER_STALENESS + (blocks == 0  ? 0
+                                                      : blocks < 4 ? LEFT_BY_EARLY
+                                                                   : LEFT_BY_WARM);
+  return has_room(blocks == 0 ? ROOM_FOR_FIRST : ROOM_FOR_EARLY) &&
+         budget_try(&for_first, cost, reserve);
 }
 
 static bool affords_later(struct thread *thread, const struct stack_history *history,
                           uint32_t blocks, int64_t cost) {
   // A stack whose blocks stay gets few more: four for each doubling.
   uint32_t most_live = terms.first_blocks + 4 * options.auto_guard_effort * floor_log2(blocks | 1);
-  if (load_relaxed(&history->live) >= (int64_t)most_live || !has_room(75)) return false;
+  if (load_relaxed(&history->live) >= (int64_t)most_live || !has_room(ROOM_FOR_LATER)) return false;
   // Stacks that are not hot yet are many while a program starts.
   if (blocks < terms.first_blocks * HOT_GAP && policy_is_starting())
-    return budget_try(&for_first, cost, 55);
-  int64_t reserve = blocks < terms.first_blocks * HOT_GAP ? 0 : 10;
+    return budget_try(&for_first, cost, LEFT_BY_WARM);
+  int64_t reserve = blocks < terms.first_blocks * HOT_GAP ? 0 : LEFT_BY_HOT;
   if (load_relaxed(&history->guarded) > AMPLE_GUARDS * options.auto_guard_effort &&
       random_quick(&thread->quick_random) % HOT_GAP)
-    reserve = 75;
+    reserve = LEFT_BY_AMPLE;
   return budget_try(&for_later, cost, reserve);
 }
 
@@ -201,7 +226,8 @@ bool policy_picks(struct thread *thread, struct sighting *sighting, size_t size)
   int64_t cost = cost_of(size);
   if (blocks < terms.first_blocks) return affords_first(history, blocks, cost);
   // Beyond the frames that are recorded, this may be another path.
-  if (at_new_depth && debugging()) return has_room(50) && budget_try(&for_first, cost, 80);
+  if (at_new_depth && debugging())
+    return has_room(ROOM_FOR_NEW_DEPTH) && budget_try(&for_first, cost, LEFT_BY_NEW_DEPTH);
   return affords_later(thread, history, blocks, cost);
 }
 
@@ -224,8 +250,9 @@ bool policy_affords_seal(size_t size) {
   return budget_try(&for_seals, SEAL_COST + (int64_t)(size / os_page_size) * SEALED_PAGE_COST, 0);
 }
 
-bool policy_affords_poison(size_t size) {
-  return !debugging() || !options.auto_guard || guarding ||
+bool policy_affords_poison(stack_id stack, size_t size) {
+  const struct stack_history *history = debugging() && !guarding ? policy_history(stack) : NULL;
+  return !history || load_relaxed(&history->blocks) < FULLY_POISONED_BLOCKS ||
          budget_try(&for_poison, (int64_t)divide_up(size, SMALLEST_OS_PAGE) * POISONED_PAGE_COST,
                     0);
 }

@@ -59,7 +59,8 @@ bool policy_affords_seal(size_t size);
 bool policy_spares_mapping(void);
 
 // Whether there is time to poison and check so many bytes, which the program may not have used.
-bool policy_affords_poison(size_t size);
+// There always is, but for a hot stack in debug mode.
+bool policy_affords_poison(stack_id stack, size_t size);
 
 void policy_follow_threads(size_t count);
 

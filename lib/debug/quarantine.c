@@ -254,7 +254,8 @@ static void add_sealed(const struct block *block, uintptr_t entry) {
 
 static void poison(const struct block *block) {
   size_t size = page_has(block->page, HOLDS_ONE_BLOCK) ? 2 * os_page_size : block->size;
-  if (block->size >= 2 * LEAST_POISON_REACH && !policy_affords_poison(size))
+  if (block->size >= 2 * LEAST_POISON_REACH &&
+      !policy_affords_poison(block_allocation_stack(block), size))
     poison_leave_unused(block);
   poison_write(block);
 }
@@ -276,7 +277,8 @@ static NOINLINE void add_unusual(const struct block *block, uintptr_t entry) {
   } else if (!debugging() || purges) {
     block_recycle(block);
   } else {
-    if (hollow || !warm.limit || !policy_affords_seal(block->size) || !single_seal(block, false))
+    if (hollow || !warm.limit || !policy_affords_seal(block->page->size) ||
+        !single_seal(block, false))
       poison(block);
     mark(block);
     add_to(&warm, entry);

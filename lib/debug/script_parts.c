@@ -1,5 +1,6 @@
 #include "debug/script_parts.h"
 
+#include "elf/loader.h"
 #include "trace/modules.h"
 
 #include <string.h>
@@ -29,5 +30,6 @@ struct script_part script_part_of_program(void) {
   return (struct script_part){.is_shell = is_among(slash + 1, shells),
                               .is_utility = is_among(slash + 1, utilities),
                               .is_installed =
-                                  is_in(path, slash, "/usr/bin") || is_in(path, slash, "/bin")};
+                                  (is_in(path, slash, "/usr/bin") || is_in(path, slash, "/bin")) &&
+                                  loader_has_only_system_libraries()};
 }

@@ -7,7 +7,7 @@
 struct script_part {
   bool is_shell;     // or make
   bool is_utility;   // such as sed
-  bool is_installed; // the system's own copy, and not somebody's build of it
+  bool is_installed; // the system's own copy, with nobody's library in it
 };
 
 struct script_part script_part_of_program(void);

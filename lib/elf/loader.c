@@ -203,3 +203,11 @@ bool loader_has_library(const char *prefix) {
       if (*at == '/' && name_after(at + 1, prefix)) return true;
   return false;
 }
+
+bool loader_has_only_system_libraries(void) {
+  for (const struct link_map *map = first_map(); map; map = map->l_next)
+    if (map != own_library.map && strchr(map->l_name, '/') && !name_after(map->l_name, "/lib") &&
+        !name_after(map->l_name, "/usr/lib"))
+      return false;
+  return true;
+}

@@ -66,6 +66,9 @@ void loader_find_own_library(void);
 // Where this code and its data are loaded, in a library or a program.
 struct range own_image(void);
 
-// Whether a library whose file name starts like this is loaded. For start-up, when the list is
-// still.
+// These two are for start-up, when the list is still.
+
+// Whether a library whose file name starts like this is loaded.
 bool loader_has_library(const char *prefix);
+// Besides ours.
+bool loader_has_only_system_libraries(void);

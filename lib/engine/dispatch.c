@@ -129,8 +129,8 @@ static NOINLINE void *allocate_sighted(struct thread *thread, struct request *re
   return block;
 }
 
-// Secure mode's second try, for strdup, std::string and their like.
-static NOINLINE void *allocate_for_wrapper(struct request *request, struct call_place call) {
+// It has a second try of its own, for strdup, std::string and their like.
+NOINLINE void *allocate_for_call(struct request *request, struct call_place call) {
   struct thread *thread = this_thread.fast_owner;
   void *block = NULL;
   if (SECURE && !request->zeroed && request->size < this_thread.fast_size_limit &&
@@ -149,8 +149,8 @@ ALWAYS_INLINE void *allocate_usually(size_t size, enum family family, bool zeroe
   struct thread *thread = this_thread.fast_owner;
   if (!debugging() || unlikely(!thread) || unlikely(this_thread.locks_held) ||
       unlikely(!gate_try_enter(&thread->gate)))
-    return allocate_for_wrapper(&(struct request){.size = size, .family = family, .zeroed = zeroed},
-                                THIS_CALL);
+    return allocate_for_call(&(struct request){.size = size, .family = family, .zeroed = zeroed},
+                             THIS_CALL);
   struct sighting spare, *sighting = stack_sight(&debug_of(thread)->stacks, &spare);
   void *block = NULL;
   if (likely(size < tracked_size_limit) && likely(policy_passes_over(sighting, 0)))

@@ -14,6 +14,10 @@ void *allocate_in(struct heap *heap, const struct request *request);
 void *allocate_unaligned(size_t size, enum family family);
 void *allocate_zeroed_unaligned(size_t size);
 
+// What those come to in secure mode, for a public function that cannot jump there. `request` asks
+// for no alignment.
+void *allocate_for_call(struct request *request, struct call_place call);
+
 // These two are called inside the gate, with a `size` below fast_size_limit.
 ALWAYS_INLINE void *allocate_for_caller(struct thread *thread, struct heap *heap, size_t size,
                                         enum family family, caller_id caller) {

@@ -21,17 +21,6 @@ static int real_sigaction(int number, const struct sigaction *action, struct sig
   return NEXT(sigaction)(number, action, old);
 }
 
-static uint64_t enter(void) {
-  uint64_t before = signals_mask(SIG_SETMASK, UINT64_MAX);
-  lock_acquire(&lock);
-  return before;
-}
-
-static void leave(uint64_t mask) {
-  lock_release(&lock);
-  signals_mask(SIG_SETMASK, mask);
-}
-
 static bool is_function(const struct sigaction *action) {
   return action->sa_handler != SIG_DFL && action->sa_handler != SIG_IGN;
 }
@@ -101,11 +90,11 @@ static void on_fault(int number, siginfo_t *signal, void *context) {
   bool wild =
       signal->si_code == SI_KERNEL || (signal->si_code > 0 && (uintptr_t)signal->si_addr >> 48);
   if (wild && !is_probe(context)) bad_pointer_explain(signal, context);
-  uint64_t mask = enter();
+  uint64_t mask = lock_without_signals(&lock);
   struct sigaction action = programs;
   if (is_function(&action) && (unsigned)action.sa_flags & SA_RESETHAND)
     programs.sa_handler = SIG_DFL;
-  leave(mask);
+  unlock_with_signals(&lock, mask);
   if (is_function(&action))
     action.sa_sigaction(number, signal, context);
   else if (action.sa_handler == SIG_DFL || signal->si_code > 0)
@@ -115,10 +104,10 @@ static void on_fault(int number, siginfo_t *signal, void *context) {
 void faults_install_handler(void) {
   struct sigaction found;
   if (real_sigaction(SIGSEGV, NULL, &found) != 0) return;
-  uint64_t mask = enter();
+  uint64_t mask = lock_without_signals(&lock);
   if (found.sa_sigaction == on_fault || put_in_front(&found) == 0)
     store_relaxed(&installed_in, os_process_id());
-  leave(mask);
+  unlock_with_signals(&lock, mask);
 }
 
 void faults_across_fork(enum fork_stage stage) {
@@ -131,11 +120,11 @@ bool process_owns_heap(void) { return SECURE && load_relaxed(&installed_in) == o
 
 int faults_set_programs_action(const struct sigaction *action, struct sigaction *old) {
   struct sigaction wanted = action ? *action : (struct sigaction){0};
-  uint64_t mask = enter();
+  uint64_t mask = lock_without_signals(&lock);
   struct sigaction before = programs;
   // A handler that was read by a bare system call may come back this way.
   int result = action && wanted.sa_sigaction != on_fault ? put_in_front(&wanted) : 0;
-  leave(mask);
+  unlock_with_signals(&lock, mask);
   if (old) *old = before;
   return result;
 }

@@ -83,11 +83,25 @@ bool call_is_known_past_wrappers(struct call_place call, caller_id *caller) {
   return false;
 }
 
+// As stack_look_past does, but by the thread's recent walks.
+static uint32_t capture_past_wrappers(struct stack_cache **cache, uint64_t *last) {
+  struct stack stack = stack_by_id(stack_capture(cache));
+  uint32_t depth = 0;
+  while (depth < stack.depth && is_wrapper(*last = stack.frames[depth++])) continue;
+  return depth;
+}
+
 uint32_t caller_look_through(struct call_place *call, struct stack_cache **cache) {
+  // A short walk is cheaper once, and a whole one that is remembered is cheaper again and again.
+  enum { SHORT_WALKS = 1024 };
+  static uint32_t walks;
   caller_id unused;
   if (call_is_known(*call, &unused)) return 0;
   uint64_t frame = 0;
-  uint32_t depth = stack_look_past(cache, is_wrapper, &frame);
+  bool is_short = load_relaxed(&walks) < SHORT_WALKS;
+  if (is_short) add_relaxed(&walks, 1);
+  uint32_t depth =
+      is_short ? stack_look_past(cache, is_wrapper, &frame) : capture_past_wrappers(cache, &frame);
   forget_if_stale();
   if (depth == 0) return 0;
   call->return_address =

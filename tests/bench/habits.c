@@ -25,6 +25,39 @@ static void grow_by_element(void) {
   free(array);
 }
 
+static void shrink_by_element(void) {
+  size_t count = scaled(3000000);
+  long *array = memset(checked(malloc(count * sizeof *array)), 1, count * sizeof *array);
+  while (--count > 0) array = checked(realloc(array, count * sizeof *array));
+  free(array);
+}
+
+static void double_and_fill(void) {
+  char *buffer = NULL;
+  for (size_t filled = 0, size = 16; size <= scaled(512) * MIB; filled = size, size *= 2) {
+    buffer = checked(realloc(buffer, size));
+    memset(buffer + filled, 1, size - filled);
+  }
+  sink = buffer;
+  free(sink);
+}
+
+static void grow_untouched(void) {
+  for (size_t size = MIB; size <= scaled(1000) * MIB; size += MIB) {
+    sink = checked(realloc(sink, size));
+    sink[size - 1] = 1;
+  }
+}
+
+// Of 4 KiB to 4 MiB, for a short message each.
+static void scratch_buffers(void) {
+  uint64_t seed = 1;
+  for (size_t i = scaled(1000000); i > 0; i--) {
+    sink = memset(checked(malloc(random_size(&seed, 4 * KIB, 10))), 1, 200);
+    free(sink);
+  }
+}
+
 static void untouched_buffers(void) {
   for (size_t i = scaled(10000); i > 0; i--) sink = checked(malloc(200000));
 }
@@ -122,6 +155,10 @@ static void many_forks(void) {
 int main(int argc, char **argv) {
   static const struct benchmark habits[] = {
       {"grow-by-element", grow_by_element},
+      {"shrink-by-element", shrink_by_element},
+      {"double-and-fill", double_and_fill},
+      {"grow-untouched", grow_untouched},
+      {"scratch-buffers", scratch_buffers},
       {"untouched-buffers", untouched_buffers},
       {"rising-sizes", rising_sizes},
       {"replace-big-buffers", replace_big_buffers},

@@ -18,6 +18,10 @@ PATTERNS = ("small", "random", "producer", "handoff", "large", "realloc", "false
 SELF_TIMED = ("heap-1x", "heap-10x", "threads-2", "threads-64", "guard-pairs", "guard-floor")
 HABITS = (
     "grow-by-element",
+    "shrink-by-element",
+    "double-and-fill",
+    "grow-untouched",
+    "scratch-buffers",
     "untouched-buffers",
     "rising-sizes",
     "replace-big-buffers",

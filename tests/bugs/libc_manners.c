@@ -26,6 +26,22 @@ static void stop_short_of_the_end(void) {
   EXPECT(snprintf(out, sizeof out, "%2$.*1$s", 4, four) == 4);
 }
 
+static void compare_at_the_end_of_a_page(void) {
+  enum { PAGE = 4096, LONGEST = 34 };
+  unsigned char *page = aligned_alloc(PAGE, PAGE), other[LONGEST] = {0};
+  memset(page, 0, PAGE);
+  for (size_t size = 1; size <= LONGEST; size++) {
+    unsigned char *last = page + PAGE - size;
+    EXPECT(memcmp(last, other, size) == 0);
+    for (size_t at = 0; at < size; at++) {
+      last[at] = 200;
+      EXPECT(memcmp(last, other, size) > 0 && memcmp(other, last, size) < 0);
+      EXPECT(memcmp(last, other, at) == 0);
+      last[at] = 0;
+    }
+  }
+}
+
 static void touch_nothing(void) {
   char *freed = unterminated(), *end = unterminated() + 4;
   free(freed);
@@ -103,6 +119,7 @@ __attribute__((section(".preinit_array"),
 int main(void) {
   leave_dlerror_alone();
   stop_short_of_the_end();
+  compare_at_the_end_of_a_page();
   touch_nothing();
   keep_errno();
   append_to_itself();

@@ -101,8 +101,34 @@ static void write_to_a_freed_table_of_zeros(void) {
   block[20000] = 0;
 }
 
-SCENARIOS(SCENARIO(behind_a_hot_wrapper), SCENARIO(after_recursion), SCENARIO(after_a_hoarder),
-          SCENARIO(after_many_forks), SCENARIO(long_after_free), SCENARIO(after_realloc_by_nothing),
+enum { BUFFER = 20000 };
+
+// Poisoning all of these would take far longer than there is time for.
+static void hardly_use_buffers(void) {
+  for (size_t i = 0; i < MANY; i++) free(memset(wrapped_twice(BUFFER), 1, 100));
+}
+
+static void write_to_a_hot_buffer_where_it_was_used(void) {
+  for (size_t i = 0; i < MANY; i++) {
+    char *block = memset(make_victim(BUFFER), 1, i < MANY - 1 ? 100 : 6000);
+    free(block);
+    if (i == MANY - 1) block[5000] = 0;
+  }
+}
+
+static void write_to_a_rare_buffer_where_it_was_not(void) {
+  hardly_use_buffers();
+  for (size_t i = 0; i < 100; i++) {
+    char *block = make_victim(BUFFER);
+    free(block);
+    if (i == 99) block[15000] = 1;
+  }
+}
+
+SCENARIOS(SCENARIO(write_to_a_hot_buffer_where_it_was_used),
+          SCENARIO(write_to_a_rare_buffer_where_it_was_not), SCENARIO(behind_a_hot_wrapper),
+          SCENARIO(after_recursion), SCENARIO(after_a_hoarder), SCENARIO(after_many_forks),
+          SCENARIO(long_after_free), SCENARIO(after_realloc_by_nothing),
           SCENARIO(on_every_hundredth_pass), SCENARIO(a_row_too_far),
           SCENARIO(stale_pointer_to_a_reused_address), SCENARIO(write_to_a_freed_table_of_zeros))
 // NOLINTEND(clang-analyzer-*,misc-no-recursion)

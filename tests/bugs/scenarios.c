@@ -139,6 +139,14 @@ static void read_after_each(void) {
 
 static void run_off_the_page(void) { scribble(make_victim(SIZE), 1 << 26); }
 
+// The first segments have other guards than the later ones.
+static void run_off_the_last_of_many(void) {
+  enum { HUGE = 600000 };
+  for (size_t i = 0; i < number; i++) sink = (char)!malloc(HUGE + 1);
+  scribble(make_victim(HUGE), HUGE + 2 * 4096);
+  puts("survived");
+}
+
 static void keep_many(void) {
   char *last = NULL;
   for (size_t i = 0; i < number; i++) last = make_victim(16);
@@ -274,6 +282,7 @@ int main(int argc, char **argv) {
       SCENARIO(read_after),
       SCENARIO(read_after_each),
       SCENARIO(run_off_the_page),
+      SCENARIO(run_off_the_last_of_many),
       SCENARIO(keep_many),
       SCENARIO(bad_frees),
       SCENARIO(racing_frees),

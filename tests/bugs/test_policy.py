@@ -1,7 +1,10 @@
 """Which blocks the default mode guards, and whom its reports name."""
 
+import json
 import resource
+import shutil
 import signal
+import tempfile
 import unittest
 
 import support
@@ -60,3 +63,25 @@ class Policy(unittest.TestCase):
     def test_touched_pages_of_a_big_block_are_poisoned(self):
         report = play("write_to_a_freed_table_of_zeros", "auto_guard=0").stderr
         self.assertIn("1 byte written 20000 bytes inside a freed 40000-byte block", report)
+
+    def test_only_what_a_hot_stack_left_unused_goes_without_poison(self):
+        for name, offset in (("hot_buffer_where_it_was_used", 5000),
+                             ("rare_buffer_where_it_was_not", 15000)):
+            with self.subTest(name):
+                report = play(f"write_to_a_{name}").stderr
+                self.assertIn(f"{offset} bytes inside a freed 20000-byte block", report)
+
+    def test_the_system_s_shell_and_utilities_are_spared_their_guards(self):
+        def guarded_blocks(command, options=""):
+            with tempfile.TemporaryDirectory() as folder:
+                options = f"dump_at_exit={folder}/heap:{options}"
+                support.check_output(command, "debug", options)
+                listing = [support.HEAPDUMP, "sites", "--format=json", f"{folder}/heap"]
+                sites = json.loads(support.check_output(listing))["sites"]
+            return sum(site["guarded_blocks"] for site in sites)
+
+        shell = ["/bin/bash", "-c", ":"]
+        self.assertEqual(guarded_blocks(shell), 0)
+        self.assertGreater(guarded_blocks(shell, "auto_guard_effort=2"), 0)
+        with tempfile.TemporaryDirectory() as folder:
+            self.assertGreater(guarded_blocks([shutil.copy("/bin/sed", folder), "--version"]), 0)

@@ -76,6 +76,11 @@ class Damage(Case):
                     result = play("run_off_the_page", mode, options)
                     self.assert_reported(result, "heap-buffer-overflow", "a 40-byte.*Written here")
 
+    def test_every_huge_block_has_its_guard(self):
+        for earlier in (0, 1000):
+            result = play(f"run_off_the_last_of_many {earlier}", "secure")
+            self.assert_reported(result, "heap-buffer-overflow", "600000-byte block")
+
     def test_guard_pages_stop_it_within_the_page(self):
         report = play("run_off_the_page", "secure", "guard_pages=1").stderr
         self.assertLess(int(re.search(r"(\d+) bytes after the end", report)[1]), 1 << 16)

@@ -87,6 +87,13 @@ class Hosts(unittest.TestCase):
     def test_habits(self):
         self.play(build("habits.c"), modes=support.MODES[:2])
 
+    def test_resizing(self):
+        program = build("resizing.c")
+        scenarios = [name for name in scenarios_of(program) if name != "back_and_forth"]
+        self.play(program, scenarios, support.MODES[:2])
+        # A block that is picked for a guard moves.
+        self.play(program, ["back_and_forth"], support.MODES[:2], "auto_guard=0")
+
     def test_sandbox(self):
         self.play(build("sandbox.c", "-w"), ["forks", "threads"])
 

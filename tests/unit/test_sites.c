@@ -20,6 +20,7 @@
 enum { STACKS = 700, THREADS = 8, ROUNDS = 20 };
 
 static stack_id stacks[STACKS];
+static struct site_counters *own_counters; // claimed while the region has room
 
 static stack_id stack_number(uint64_t number) {
   uint64_t frames[] = {frame_at((uintptr_t)stack_number), number};
@@ -73,6 +74,7 @@ static bool region_shows_the_work(void) {
 static void counts_are_exact_once_idle(void **state) {
   (void)state;
   for (size_t i = 0; i < STACKS; i++) stacks[i] = stack_number(i);
+  sites_count(&own_counters, stacks[0], SITE_ALLOCATES, (struct site_amount){0});
   pthread_t threads[THREADS];
   for (size_t i = 0; i < THREADS; i++) pthread_create(&threads[i], NULL, work, (void *)i);
   for (size_t i = 0; i < THREADS; i++) pthread_join(threads[i], NULL);
@@ -97,6 +99,21 @@ static void a_child_publishes_everything_again(void **state) {
   assert_int_equal(waitpid(child, &status, 0), child);
   assert_int_equal(status, 0);
   assert_true(region_shows_the_work());
+}
+
+// Each new peak outdates the deltas of every thread.
+static void a_block_that_grows_by_a_byte_makes_few_peaks(void **state) {
+  (void)state;
+  enum { SIZE = 1 << 30, STEPS = 1000 };
+  sites_count(&own_counters, stacks[1], SITE_ALLOCATES, (struct site_amount){1, SIZE});
+  size_t peaks = 0;
+  for (size_t size = SIZE; size < SIZE + STEPS; size++) {
+    uint64_t key = sites_peak_key;
+    sites_count_resize(&own_counters, stacks[1 + size % 2], stacks[2 - size % 2], SITE_FREES,
+                       (struct site_amount){1, size}, (struct site_amount){1, size + 1});
+    peaks += sites_peak_key != key;
+  }
+  assert_true(peaks < STEPS / 10);
 }
 
 static void an_unloaded_module_stays_listed(void **state) {
@@ -138,6 +155,7 @@ int main(void) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(counts_are_exact_once_idle),
       cmocka_unit_test(a_child_publishes_everything_again),
+      cmocka_unit_test(a_block_that_grows_by_a_byte_makes_few_peaks),
       cmocka_unit_test(an_unloaded_module_stays_listed),
       cmocka_unit_test(site_zero_takes_what_finds_no_room),
   };

@@ -279,7 +279,6 @@ static NOINLINE struct page *add_page(struct heap *heap, unsigned queue) {
 }
 
 struct page *heap_refill(struct heap *heap, unsigned queue) {
-
   struct page *page = first_with_room(heap, queue);
   return page ? page : add_page(heap, queue);
 }

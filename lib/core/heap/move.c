@@ -1,6 +1,7 @@
 #include "core/heap/move.h"
 
 #include "base/os/os.h"
+#include "core/page/density.h"
 
 enum {
   SMALL_STEP_DIVISOR = 8,
@@ -9,8 +10,6 @@ enum {
   LEAST_SHARE_OF_ROOM = 16
 };
 #define LARGEST_LONG_RUN_ROOM (128 * MiB)
-#define SMALLEST_SPARSE_COPY (256 * KiB)
-#define SMALLEST_PURGE (128 * KiB)
 #define MOVE_STEP (2 * MiB)
 
 uint32_t resizes_after(const struct block *block, size_t size) {
@@ -30,18 +29,9 @@ static size_t reserve_for(const struct block *block, const struct request *reque
   return ample - min_size(ample, request->size);
 }
 
-// Reading a page that was never touched takes no memory.
 static bool looks_dense(const struct block *block) {
-  enum { PROBES = 8, PROBE_BYTES = 256 };
-  if (block->size < SMALLEST_SPARSE_COPY) return false;
-  // Steps of the golden ratio fall in with no pattern of the program's.
-  enum { PARTS = 65536, GOLDEN_STEP = 40503 };
-  size_t part = (block->size - PROBE_BYTES) / PARTS, written = 0;
-  for (size_t i = 1; i <= PROBES; i++) {
-    uintptr_t probe = block->start + i * GOLDEN_STEP % PARTS * part;
-    written += !pattern_is_intact(probe, probe + PROBE_BYTES, 0);
-  }
-  return written > PROBES / 2;
+  return block->size >= SMALLEST_PROBED_RANGE &&
+         written_probes(range_at(block->start, block->size)) > DENSITY_PROBES / 2;
 }
 
 static uint8_t shrinks_of(const struct block *block) {
@@ -64,41 +54,23 @@ void plan_move(const struct block *block, struct request *request) {
       request->size > block->size && request->size / 3 <= block->size && looks_dense(block);
 }
 
-// Writes only what is not zero already, since the memory may never have been touched.
-static void clear(uintptr_t start, size_t size) {
-  uintptr_t first = align_up(start, os_page_size), last = align_down(start + size, os_page_size);
-  if (size < SMALLEST_PURGE || !os_purge(first, last - first)) first = last = start;
-
-  struct range ends[] = {{start, first}, {last, start + size}};
-  for (size_t i = 0; i < COUNT_OF(ends); i++)
-    if (!pattern_is_intact(ends[i].start, ends[i].end, 0))
-      fill_bytes(ends[i].start, 0, ends[i].end - ends[i].start);
-}
-
-static bool is_zero_page(uintptr_t page) {
-  return load_word(page) == 0 && pattern_is_intact(page, page + os_page_size, 0);
-}
-
 // `from` is of whole OS pages. Reading those that were never touched takes no memory.
 static void move_pages(uintptr_t to, uintptr_t from, size_t size) {
-  bool is_empty = is_zero_page(from);
+  bool is_empty = os_page_is_zero(from);
   // One call spares a fault for each.
   if (is_empty) os_can_read_all(from, size);
   for (size_t first = 0, end; first < size; first = end, is_empty = !is_empty) {
-    for (end = first + os_page_size; end < size && is_zero_page(from + end) == is_empty;)
+    for (end = first + os_page_size; end < size && os_page_is_zero(from + end) == is_empty;)
       end += os_page_size;
     if (is_empty)
-      clear(to + first, end - first);
+      clear_sparsely(to + first, end - first);
     else
       copy_bytes((void *)(to + first), (const void *)(from + first), end - first);
   }
 }
 
 void move_contents(void *to, const struct block *from, size_t size) {
-  // Memory that the program has provided may be shared, and then a purge would not clear it.
-  const struct arena *arena =
-      size < SMALLEST_SPARSE_COPY ? NULL : page_map_find((uintptr_t)to)->segment->span.arena;
-  if (size < SMALLEST_SPARSE_COPY || (arena && arena->provided)) {
+  if (size < SMALLEST_PROBED_RANGE || !segment_is_private(page_map_find((uintptr_t)to)->segment)) {
     copy_bytes(to, (const void *)from->start, size);
     return;
   }

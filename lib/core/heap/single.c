@@ -4,6 +4,7 @@
 #include "core/heap/housekeeping.h"
 #include "core/heap/spare_huge.h"
 #include "core/memory/footprint.h"
+#include "core/page/density.h"
 #include "core/page/statistics.h"
 #include "core/page/tally.h"
 
@@ -113,14 +114,15 @@ static struct page *take_huge(struct heap *heap, const struct request *request, 
   if (placement != PLACE_ANYWHERE || request->reserve || alignment >= os_page_size ||
       heap->pools[0]->only)
     return new_huge(heap, request, alignment, placement, 0, layout);
-  size_t room = room_for(request, alignment), slack = 0;
-  struct page *page = spare_huge_take(room, &slack);
+  size_t room = room_for(request, alignment), slack = 0, idle = 0;
+  struct page *page = spare_huge_take(room, &slack, &idle);
   if (!page) return new_huge(heap, request, alignment, placement, slack, layout);
   const struct single *old = single_of(page);
   size_t offset = stagger(heap->thread, old->room_end - old->room_start - room);
   *layout = (struct single){
       .room_start = old->room_start,
       .room_end = old->room_end,
+      .idle_bytes = idle,
       .start = request_start_below(request, alignment,
                                    old->room_end - offset - LEAST_REAR_CANARY - request->size)};
   if (old->purged) {
@@ -129,6 +131,20 @@ static struct page *take_huge(struct heap *heap, const struct request *request, 
   }
   show_as_heaps(page->segment, heap);
   return page;
+}
+
+// Page faults cost far more than filling, so memory is given up only for a block that is the
+// biggest yet, which would get a new mapping from glibc too, and only if little of it was written
+// to.
+static void zero(const struct page *page, struct range range) {
+  static size_t biggest = SMALLEST_PROBED_RANGE;
+  size_t size = range.end - range.start;
+  bool is_biggest = size > load_relaxed(&biggest);
+  if (is_biggest) store_relaxed(&biggest, size);
+  if (is_biggest && segment_is_private(page->segment) && written_probes(range) <= 1)
+    clear_sparsely(range.start, size);
+  else
+    fill_bytes(range.start, 0, size);
 }
 
 bool single_take(struct heap *heap, const struct request *request, size_t alignment,
@@ -154,7 +170,7 @@ bool single_take(struct heap *heap, const struct request *request, size_t alignm
   // The new block may cover the old one's canaries.
   if (SECURE && page->extent > 0) page->canary = canary_from(random_next(&heap->thread->secrets));
   lock_release(&page->segment->lock);
-  if (request->zeroed && !layout.zeroed) fill_bytes(layout.start, 0, request->size);
+  if (request->zeroed && !layout.zeroed) zero(page, range_at(layout.start, request->size));
   if (page->extent == 0) {
     page->extent = 1;
     page_open(page);

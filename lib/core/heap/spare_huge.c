@@ -5,11 +5,14 @@
 #include "core/memory/purge.h"
 
 #define MOST_SPARE_BYTES (40 * MiB)
-enum { MOST_SPARES = 4, SHARE_WASTED = 8 };
+#define MOST_IDLE_BYTES (32 * MiB)
+enum { MOST_SPARES = 4, SHARE_WASTED = 8, MANY_MISFITS = 64 };
 
 // Whoever swaps one out has it.
 static struct page *spares[MOST_SPARES];
 static size_t spare_bytes;
+static size_t misfits;    // spares that were too big, since all were last released
+static size_t idle_bytes; // in those that were handed out all the same
 
 static void destroy(struct page *page) {
   struct segment *segment = page->segment;
@@ -46,6 +49,7 @@ void huge_release(const struct block *block) {
   struct page *page = block->page;
   const struct single *single = single_of(page);
   const struct arena *arena = page->segment->span.arena;
+  if (single->idle_bytes) subtract_relaxed(&idle_bytes, single->idle_bytes);
   store_release(&page->cells[1].state, SLOT_FREE);
   bool suits = arena ? !arena->provided && !single->purged : single_is_hollow(single);
   bool reusable = options.purge_delay > 0 && suits && !single->guarded && !single->reopened &&
@@ -53,12 +57,24 @@ void huge_release(const struct block *block) {
   if (!reusable || !keep(page)) destroy(page);
 }
 
-struct page *spare_huge_take(size_t room, size_t *slack) {
+// Blocks that come and go this fast mostly give the room back at once.
+static bool affords_idle(size_t bytes) {
+  if (add_relaxed(&misfits, 1) <= MANY_MISFITS) return false;
+  if (add_relaxed(&idle_bytes, bytes) <= MOST_IDLE_BYTES) return true;
+  subtract_relaxed(&idle_bytes, bytes);
+  return false;
+}
+
+struct page *spare_huge_take(size_t room, size_t *slack, size_t *idle) {
   for (size_t i = 0; i < MOST_SPARES; i++) {
     struct page *page = take(i);
     if (!page) continue;
     size_t held = single_of(page)->room_end - single_of(page)->room_start;
     if (held >= room && held - room <= room / SHARE_WASTED) return page;
+    if (held >= room && affords_idle(held - room)) {
+      *idle = held - room;
+      return page;
+    }
     if (held < room && room - held <= room / SHARE_WASTED)
       *slack = align_down(room / SHARE_WASTED / 2, os_page_size);
     destroy(page);
@@ -67,6 +83,7 @@ struct page *spare_huge_take(size_t room, size_t *slack) {
 }
 
 void spare_huge_release_all(void) {
+  if (load_relaxed(&misfits)) store_relaxed(&misfits, 0);
   for (size_t i = 0; i < MOST_SPARES; i++) {
     struct page *page = take(i);
     if (page) destroy(page);

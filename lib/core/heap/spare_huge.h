@@ -9,6 +9,7 @@ void huge_release(const struct block *block);
 
 // A page with at least so much room. If there is none, it returns NULL, lets the others go, and
 // may set `slack` to what a new one should have besides, because the sizes seem to be rising.
-struct page *spare_huge_take(size_t room, size_t *slack);
+// If it sets `idle`, that has to go into the new struct single.
+struct page *spare_huge_take(size_t room, size_t *slack, size_t *idle);
 
 void spare_huge_release_all(void);

@@ -88,3 +88,9 @@ void segments_purge(const struct purge_order *order);
 void segments_freeze(void);
 void segments_thaw(void);
 void segments_across_fork(enum fork_stage stage);
+
+// Other memory may be shared or in huge pages, and then a purge would not clear it.
+static inline bool segment_is_private(const struct segment *segment) {
+  return !segment->span.arena ||
+         !(segment->span.arena->provided || segment->span.arena->slices.pinned);
+}

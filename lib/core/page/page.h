@@ -141,6 +141,7 @@ struct single {
   uintptr_t room_start, room_end;
   uintptr_t start;
   size_t size;
+  size_t idle_bytes; // of a room that is far too big, for core/heap/spare_huge.c
   uintptr_t resizer; // tells the call that last resized it where it is from others; or 0
   uint32_t resizes;  // in small steps, by it and the blocks that it was copied from
   uint8_t shrinks;   // that moved it or them

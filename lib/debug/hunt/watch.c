@@ -44,17 +44,6 @@ static struct watch *watch_at(uintptr_t page) {
   return &watches[page / os_page_size % MOST_WATCHES];
 }
 
-static uint64_t enter(void) {
-  uint64_t before = signals_mask(SIG_SETMASK, UINT64_MAX);
-  lock_acquire(&lock);
-  return before;
-}
-
-static void leave(uint64_t mask) {
-  lock_release(&lock);
-  signals_mask(SIG_SETMASK, mask);
-}
-
 static bool has_steps_left(bool is_named, size_t reserve) {
   return credit_exceeds(&steps[is_named], is_named ? MOST_NAMED_STEPS : MOST_STEPS, reserve);
 }
@@ -118,13 +107,13 @@ void watch_begin(const struct block *block, stack_id stack) {
   bool named = is_named(stack);
   // Our own checks then keep off it, as they do where the program has taken access away.
   protection_note(page, os_page_size);
-  uint64_t mask = enter();
+  uint64_t mask = lock_without_signals(&lock);
   if (!watch->page || named || !watch->is_named) {
     drop(watch);
     watch->is_named = named;
     if (os_protect(page, os_page_size, false)) store_relaxed(&watch->page, page);
   }
-  leave(mask);
+  unlock_with_signals(&lock, mask);
 }
 
 static bool is_watched(uintptr_t page) { return load_relaxed(&watch_at(page)->page) == page; }
@@ -132,9 +121,9 @@ static bool is_watched(uintptr_t page) { return load_relaxed(&watch_at(page)->pa
 void watch_end(const struct block *block) {
   uintptr_t page = last_page_of(block);
   if (block->size == 0 || !is_watched(page)) return;
-  uint64_t mask = enter();
+  uint64_t mask = lock_without_signals(&lock);
   if (is_watched(page)) drop(watch_at(page));
-  leave(mask);
+  unlock_with_signals(&lock, mask);
 }
 
 void watch_open_for_call(const void *pointer) {
@@ -143,7 +132,7 @@ void watch_open_for_call(const void *pointer) {
   uintptr_t page = last_page_of(&block);
   if (!is_watched(page) || this_thread.locks_held) return;
   struct watch *watch = watch_at(page);
-  uint64_t mask = enter();
+  uint64_t mask = lock_without_signals(&lock);
   if (is_watched(page) && watch->caller == 0) {
     watch->caller = os_thread_id();
     store_relaxed(&open_for_calls, open_for_calls + 1);
@@ -151,24 +140,24 @@ void watch_open_for_call(const void *pointer) {
   } else if (is_watched(page) && watch->caller != os_thread_id()) {
     drop(watch);
   }
-  leave(mask);
+  unlock_with_signals(&lock, mask);
 }
 
 void watch_close_after_call(void) {
   if (load_relaxed(&open_for_calls) == 0 || this_thread.locks_held) return;
   uint32_t thread = os_thread_id();
-  uint64_t mask = enter();
+  uint64_t mask = lock_without_signals(&lock);
   for (struct watch *watch = watches; watch < watches + MOST_WATCHES; watch++) {
     if (watch->caller != thread) continue;
     watch->caller = 0;
     store_relaxed(&open_for_calls, open_for_calls - 1);
     os_protect(watch->page, os_page_size, false);
   }
-  leave(mask);
+  unlock_with_signals(&lock, mask);
 }
 
 static void end_step(ucontext_t *context) {
-  uint64_t mask = enter();
+  uint64_t mask = lock_without_signals(&lock);
   for (size_t i = 0; i < this_thread.step.page_count; i++) {
     uintptr_t page = this_thread.step.pages[i];
     if (is_watched(page) && watch_at(page)->caller == 0) os_protect(page, os_page_size, false);
@@ -177,7 +166,7 @@ static void end_step(ucontext_t *context) {
   if (--stepping_threads == 0) NEXT(sigaction)(SIGTRAP, &programs_trap, NULL);
   store_word((uintptr_t)&context->uc_sigmask, this_thread.step.signal_mask);
   arch_set_stepping(context, false);
-  leave(mask);
+  unlock_with_signals(&lock, mask);
 }
 
 // A trap that is not ours comes again, until the program has its action back.
@@ -201,7 +190,7 @@ static void begin_step(ucontext_t *context) {
 static void let_through(uintptr_t page, ucontext_t *context, uint32_t cost) {
   struct watch *watch = watch_at(page);
   // Until the handler returns, since a signal in between would find a step half begun.
-  enter();
+  lock_without_signals(&lock);
   if (is_watched(page)) {
     watch->steps += cost;
     credit_spend(&steps[watch->is_named], cost);

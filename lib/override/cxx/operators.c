@@ -21,8 +21,11 @@ static void *call_new(any_function *function, size_t size, size_t alignment) {
                    : ((void *(*)(size_t))function)(size);
 }
 
-static void *try_new(size_t size, size_t alignment, enum family family) {
-  if (!alignment) return allocate_unaligned(size, family);
+ALWAYS_INLINE void *try_new(size_t size, size_t alignment, enum family family) {
+  if (!alignment)
+    return debugging()
+               ? allocate_unaligned(size, family)
+               : allocate_for_call(&(struct request){.size = size, .family = family}, THIS_CALL);
   if (!is_power_of_two(alignment)) return NULL;
   struct request request = {
       .size = size, .alignment = max_size(alignment, MIN_ALIGNMENT), .family = family};

@@ -84,5 +84,34 @@ static void returned_by_an_exited_thread(void) {
   check_returned();
 }
 
-SCENARIOS(SCENARIO(short_threads), SCENARIO(producer_and_consumer), SCENARIO(returned_after_a_peak),
+// Of the shared mappings, which is to say the statistics region.
+static size_t shared_bytes_in_core(void) {
+  FILE *file = fopen("/proc/self/smaps", "re");
+  CHECK(file);
+  size_t total = 0, size = 0;
+  for (char line[4 * KiB]; fgets(line, sizeof line, file);) {
+    if (strncmp(line, "Size:", 5) == 0) size = strtoul(line + 5, NULL, 10) * KiB;
+    if (strncmp(line, "VmFlags:", 8) == 0 && strstr(line, " sh") && !strstr(line, " dd"))
+      total += size;
+  }
+  CHECK(fclose(file) == 0);
+  return total;
+}
+
+static void core_of_a_late_child_that_lasts(void) {
+  enum { FORKS = 20 };
+  for (int i = 1; i <= FORKS; i++) {
+    pid_t child = fork();
+    for (int round = 0; child == 0 && i == FORKS && shared_bytes_in_core() > 8 * MiB; round++) {
+      CHECK(round < 3000);
+      churn(200);
+      usleep(10000);
+    }
+    if (child == 0) _exit(0);
+    CHECK(status_of(child) == 0);
+  }
+}
+
+SCENARIOS(SCENARIO(core_of_a_late_child_that_lasts), SCENARIO(short_threads),
+          SCENARIO(producer_and_consumer), SCENARIO(returned_after_a_peak),
           SCENARIO(returned_from_an_exited_thread), SCENARIO(returned_by_an_exited_thread))

@@ -1,6 +1,8 @@
 // Memory follows what the program touches and holds.
 #include "host.h"
 
+#include <malloc.h>
+
 // NOLINTBEGIN(clang-analyzer-unix.Malloc): blocks are held until the end.
 static size_t peak_resident(void) { return status_field("VmHWM:") * KiB; }
 
@@ -23,6 +25,16 @@ static void untouched_buffers(void) {
 static void rising_sizes(void) {
   for (size_t size = 1; size < 40 * MiB; size += 20 * KiB) free(malloc(size));
   CHECK(page_faults() < 50000 && peak_resident() < 48 * MiB);
+}
+
+static void rising_sizes_of_zeros(void) {
+  for (size_t size = MiB; size < 30 * MiB; size += 100 * KiB) {
+    char *block = calloc(1, size);
+    CHECK(block && (block[0] | block[size / 3] | block[size - 1]) == 0);
+    block[0] = block[size / 3] = block[size - 1] = 1;
+    free(block);
+  }
+  CHECK(peak_resident() < 24 * MiB);
 }
 
 static void grow_by_element(void) {
@@ -95,6 +107,56 @@ static void idle_threads(void) {
   work_until_resident_is_below(40 * MiB + THREADS * 200 * KiB);
 }
 
+static char *held[200][8];
+
+static void *hold_a_little(void *number) {
+  for (size_t i = 0; i < COUNT_OF(*held); i++) held[(size_t)number][i] = filled(24 << i);
+  return fall_asleep();
+}
+
+// They share pages.
+static void threads_that_hold_little(void) {
+  pthread_barrier_init(&asleep, NULL, COUNT_OF(held) + 1);
+  for (size_t i = 0; i < COUNT_OF(held); i++) start(hold_a_little, (void *)i);
+  pthread_barrier_wait(&asleep);
+  size_t neighbours = 0;
+  for (size_t i = 0; i < COUNT_OF(held); i++) {
+    bool has_one = false;
+    for (size_t j = 0; j < i; j++)
+      has_one |= (uintptr_t)held[i][0] / (64 * KiB) == (uintptr_t)held[j][0] / (64 * KiB);
+    neighbours += has_one;
+  }
+  CHECK(neighbours > COUNT_OF(held) / 4);
+  for (size_t i = 0; i < COUNT_OF(held); i++)
+    for (size_t j = 0; j < COUNT_OF(*held); j++) check_and_free(held[i][j], 24 << j);
+}
+
+// A few are kept, and those may not keep much more than they need.
+static void big_buffers_of_any_size(void) {
+  enum { ROUNDS = 20000, KEPT = 200, SIZE = 600000 };
+  static char *kept[KEPT];
+  for (size_t i = 0; i < ROUNDS; i++) {
+    free(memset(malloc(SIZE + i * 7919 * 4096 % (16 * MiB)), 1, 100));
+    if (i % (ROUNDS / KEPT) == 0) kept[i / (ROUNDS / KEPT)] = filled(SIZE);
+  }
+  struct mallinfo2 figures = mallinfo2();
+  CHECK(figures.hblkhd + figures.arena < (size_t)KEPT * SIZE + 300 * MiB);
+  for (size_t i = 0; i < KEPT; i++) check_and_free(kept[i], SIZE);
+}
+
+// Each has a mapping of its own, which is used again.
+static void very_big_buffers_come_and_go(void) {
+  enum { ROUNDS = 3000 };
+  const size_t size = 40 * MiB;
+  for (size_t i = 0; i < ROUNDS; i++) {
+    char *block = i % 3 ? malloc(size) : calloc(1, size);
+    CHECK(block && (i % 3 || (block[0] | block[size / 2] | block[size - 1]) == 0));
+    block[0] = block[size / 2] = block[size - 1] = 1;
+    free(block);
+  }
+  CHECK(peak_resident() < 32 * MiB);
+}
+
 // Each thread sleeps for about as long as it takes others to borrow its heaps.
 static void *doze(void *number) {
   for (unsigned round = 0; round < 12; round++) {
@@ -113,7 +175,9 @@ static void threads_that_wake_again(void) {
     for (; pthread_tryjoin_np(threads[i], NULL) != 0; usleep(2000)) churn(100);
 }
 
-SCENARIOS(SCENARIO(untouched_buffers), SCENARIO(rising_sizes), SCENARIO(grow_by_element),
-          SCENARIO(freed_blocks_of_both_kinds), SCENARIO(sleeping_owner), SCENARIO(idle_threads),
+SCENARIOS(SCENARIO(untouched_buffers), SCENARIO(rising_sizes), SCENARIO(rising_sizes_of_zeros),
+          SCENARIO(grow_by_element), SCENARIO(freed_blocks_of_both_kinds), SCENARIO(sleeping_owner),
+          SCENARIO(idle_threads), SCENARIO(threads_that_hold_little),
+          SCENARIO(big_buffers_of_any_size), SCENARIO(very_big_buffers_come_and_go),
           SCENARIO(threads_that_wake_again))
 // NOLINTEND(clang-analyzer-unix.Malloc)
