@@ -1,6 +1,7 @@
 // What the slow paths of dispatch.c share with those of reallocate.c.
 #pragma once
 
+#include "base/arch/arch.h"
 #include "base/hooks.h"
 #include "core/page/request.h"
 #include "engine/reentry.h"
@@ -18,6 +19,8 @@ ALWAYS_INLINE void finish(struct thread *thread, uintptr_t outer) {
   }
   busy_end(thread, outer);
   if (unlikely(this_thread.postponed_frees)) make_postponed_frees();
+  // The program may never use them, and a block's address left there would hide its leak.
+  arch_clear_vectors();
 }
 
 // Whether it comes from a function of another allocator's that we do not replace.

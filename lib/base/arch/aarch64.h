@@ -123,3 +123,8 @@ static inline bool arch_restart_after_trace(struct user_regs_struct *registers) 
 static inline uintptr_t arch_traced_stack_pointer(const struct user_regs_struct *registers) {
   return registers->sp;
 }
+
+static inline void arch_clear_vectors(void) {
+  __asm__ volatile(".irp n,0,1,2,3,4,5,6,7\n movi v\\n\\().2d, #0\n .endr" ::
+                       : "v0", "v1", "v2", "v3", "v4", "v5", "v6", "v7");
+}

@@ -18,6 +18,8 @@ typedef bool read_test(uintptr_t address);
 
 // For a turn of a spinning loop.
 static inline void arch_relax(void);
+// Zeroes the first vector registers, which no call preserves and compilers use first.
+static inline void arch_clear_vectors(void);
 static inline long arch_system_call(long number, long a, long b, long c, long d, long e, long f);
 
 static inline uintptr_t context_register(const ucontext_t *context, int number);

@@ -209,3 +209,8 @@ static inline bool arch_restart_after_trace(struct user_regs_struct *registers) 
 static inline uintptr_t arch_traced_stack_pointer(const struct user_regs_struct *registers) {
   return registers->rsp;
 }
+
+static inline void arch_clear_vectors(void) {
+  __asm__ volatile(".irp n,0,1,2,3,4,5,6,7\n pxor %%xmm\\n, %%xmm\\n\n .endr" ::
+                       : "xmm0", "xmm1", "xmm2", "xmm3", "xmm4", "xmm5", "xmm6", "xmm7");
+}

@@ -110,7 +110,7 @@ static void idle_threads(void) {
 static char *held[200][8];
 
 static void *hold_a_little(void *number) {
-  for (size_t i = 0; i < COUNT_OF(*held); i++) held[(size_t)number][i] = filled(24 << i);
+  for (size_t i = 0; i < COUNT_OF(*held); i++) held[(size_t)number][i] = filled((size_t)24 << i);
   return fall_asleep();
 }
 
@@ -128,7 +128,7 @@ static void threads_that_hold_little(void) {
   }
   CHECK(neighbours > COUNT_OF(held) / 4);
   for (size_t i = 0; i < COUNT_OF(held); i++)
-    for (size_t j = 0; j < COUNT_OF(*held); j++) check_and_free(held[i][j], 24 << j);
+    for (size_t j = 0; j < COUNT_OF(*held); j++) check_and_free(held[i][j], (size_t)24 << j);
 }
 
 // A few are kept, and those may not keep much more than they need.
