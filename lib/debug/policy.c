@@ -102,8 +102,9 @@ static void start_frugally(void) {
 }
 
 static void follow_script_part(struct script_part part) {
-  if (part.is_installed && part.is_utility) guards_from = started_at + START_UP_MILLISECONDS;
-  if (part.is_installed && part.is_shell) guards_from = UINT64_MAX;
+  bool is_spared = part.is_installed && debugging();
+  if (is_spared && part.is_utility) guards_from = started_at + START_UP_MILLISECONDS;
+  if (is_spared && part.is_shell) guards_from = UINT64_MAX;
   if (!part.is_shell) return;
   // It makes thousands of blocks before the first of its thousands of forks.
   terms.certain_blocks = 0;
@@ -142,7 +143,7 @@ static uint64_t forks_lately(void) {
 // Each fork copies the page tables of guards, and more forks are likely to follow the recent ones.
 static int64_t cost_of(size_t size) {
   int64_t cost = guard_has_markers() ? MARKER_COST : MAPPING_COST;
-  if (load_relaxed(&thread_count) > MANY_THREADS) cost += SHOOTDOWN_COST;
+  if (debugging() && load_relaxed(&thread_count) > MANY_THREADS) cost += SHOOTDOWN_COST;
   return (size > LARGEST_GUARDED_SLOT ? HUGE_COST : cost) +
          (int64_t)(size / os_page_size) * PAGE_COST + (int64_t)forks_lately() * 8 * FORK_COST;
 }
@@ -193,7 +194,7 @@ static uint32_t mean_gap(uint32_t blocks) {
 static bool holds_back(void) { return unlikely(guards_from) && os_milliseconds() < guards_from; }
 
 bool policy_may_pick(size_t size, uint32_t wrappers) {
-  if (!options.auto_guard || holds_back()) return false;
+  if (!options.auto_guard) return false;
   return !policy_is_starting() || (wrappers <= 1 && budget_has(&for_first, cost_of(size), 0));
 }
 

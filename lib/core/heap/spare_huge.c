@@ -57,9 +57,10 @@ void huge_release(const struct block *block) {
   if (!reusable || !keep(page)) destroy(page);
 }
 
-// Blocks that come and go this fast mostly give the room back at once.
+// Blocks that come and go this fast mostly give the room back at once. In secure mode, the guard
+// below a block has to stay near it.
 static bool affords_idle(size_t bytes) {
-  if (add_relaxed(&misfits, 1) <= MANY_MISFITS) return false;
+  if ((SECURE && !debugging()) || add_relaxed(&misfits, 1) <= MANY_MISFITS) return false;
   if (add_relaxed(&idle_bytes, bytes) <= MOST_IDLE_BYTES) return true;
   subtract_relaxed(&idle_bytes, bytes);
   return false;
